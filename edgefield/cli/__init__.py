@@ -1,0 +1,70 @@
+"""The `edgefield` command.
+
+Each module here whose name is in `COMMANDS` defines a `command`. It imports what does the work
+inside its function, so that `--help` is instant and an edge loads nothing that it does not use.
+"""
+
+import importlib
+import sys
+from typing import Any
+
+import click
+
+COMMANDS = (
+    "run",
+    "predict",
+    "simulate",
+    "analyze",
+    "sweep",
+    "reproduce",
+    "field",
+    "stress",
+    "policies",
+    "serve",
+    "compose",
+)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"{__name__}.{cmd_name}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (ValueError, RuntimeError, OSError) as error:
+            status = _exit_status(error)
+            if status is None:
+                raise
+            click.echo(f"Error: {error}", err=True)
+            sys.exit(status)
+
+
+def _exit_status(error: Exception) -> int | None:
+    """2 for bad input, 1 for work that failed, and None for a fault of ours."""
+    from edgefield.errors import InputError, RunError
+    from edgefield_loadgen import WorkloadError
+    from edgefield_policies import PolicyError
+    from edgefield_stf import PredictionError
+
+    if isinstance(error, InputError | WorkloadError | PolicyError | PredictionError):
+        return 2
+    if isinstance(error, RunError | OSError) and not isinstance(error, BrokenPipeError):
+        return 1
+    return None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="edgefield")
+def main() -> None:
+    """Measure eviction policies on live edges, and check them against theory.
+
+    Start with `edgefield run`. Commands exit 0 when all is well, 1 when a measurement disagrees
+    with its prediction or the work failed, and 2 on bad input.
+    """

@@ -1,0 +1,5 @@
+"""`edgefield serve edge`."""
+
+import click
+
+command = click.Command("edge")

@@ -1,0 +1,5 @@
+"""`edgefield serve monitor`."""
+
+import click
+
+command = click.Command("monitor")

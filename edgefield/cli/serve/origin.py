@@ -1,0 +1,5 @@
+"""`edgefield serve origin`."""
+
+import click
+
+command = click.Command("origin")

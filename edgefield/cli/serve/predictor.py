@@ -1,0 +1,5 @@
+"""`edgefield serve predictor`."""
+
+import click
+
+command = click.Command("predictor")

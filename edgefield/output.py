@@ -1,0 +1,47 @@
+"""Where a command's files go, without losing earlier ones."""
+
+import itertools
+from collections.abc import Iterable
+from pathlib import Path
+
+from edgefield.errors import InputError
+
+DEFAULT_ROOT = Path("results")
+
+
+def claim_folder(out: Path | None, stem: str, files: Iterable[str], *, force: bool) -> Path:
+    """A folder in which `files` may be written: `out`, or else a new one named after `stem`."""
+    try:
+        if out is None:
+            return new_folder(DEFAULT_ROOT, stem)
+        if not force and (taken := [name for name in files if (out / name).exists()]):
+            raise InputError(f"{out / taken[0]} exists; choose another --out, or add --force")
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write to {error.filename}: {error.strerror}") from error
+    return out
+
+
+def new_folder(root: Path, stem: str) -> Path:
+    """Make the first of `stem`, `stem-2`, `stem-3` and so on that does not exist in `root`."""
+    root.mkdir(parents=True, exist_ok=True)
+    for number in itertools.count(1):
+        folder = root / (stem if number == 1 else f"{stem}-{number}")
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            continue
+        break
+    return folder
+
+
+def write_whole(path: Path, text: str) -> None:
+    """Write a file so that a reader, or a crash, finds all of it or none."""
+    partial = path.with_name(f".{path.name}.partial")
+    partial.write_text(text, encoding="utf-8", newline="")
+    partial.replace(path)
+
+
+def as_text_cell(text: str) -> str:
+    """A CSV cell that a spreadsheet shows as text, and does not run as a formula."""
+    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text

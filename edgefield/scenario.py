@@ -1,0 +1,200 @@
+"""The scenario file: reading it, overriding it, and turning it into an experiment."""
+
+import json
+import tomllib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from edgefield.errors import InputError
+from edgefield.explain import explain
+from edgefield_loadgen import WorkloadError
+from edgefield_loadgen.demand import Demand
+from edgefield_loadgen.stream import Stream
+from edgefield_loadgen.text import read_text
+from edgefield_loadgen.traces.settings import TraceWorkload
+from edgefield_loadgen.workload import Workload
+from edgefield_policies import Capacity, PolicyError, PolicySpec
+from edgefield_policies.capacity import CacheSettings
+from edgefield_policies.predictor import PredictorSettings
+from edgefield_stf import seeds
+from edgefield_stf.experiment import Experiment
+
+BUNDLED = Path(__file__).with_name("scenarios")
+PAPER_POLICIES = ("rr:p=0.9", "lp:alpha=0.9", "tlp-a", "tlp-p", "lru")
+MAX_WINDOWS = 10_000
+
+_Wrong = Callable[[str, object], InputError]
+
+
+class ReportSettings(BaseModel):
+    """The `[report]` section."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    window: float | None = Field(default=None, gt=0)
+    warmup: int = Field(default=0, ge=0)
+
+
+class Settings(BaseModel):
+    """A whole scenario file."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    seed: int = Field(default=1, ge=0, lt=2**63)
+    policies: list[str] = Field(default=list(PAPER_POLICIES), min_length=1)
+    cache: CacheSettings
+    workload: Workload
+    predictor: PredictorSettings = Field(default_factory=PredictorSettings)
+    report: ReportSettings = Field(default_factory=ReportSettings)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Checked settings, and the objects that they stand for."""
+
+    name: str
+    settings: Settings
+    policies: list[PolicySpec]
+    experiment: Experiment
+
+
+def bundled_names() -> list[str]:
+    return sorted(path.stem for path in BUNDLED.glob("*.toml"))
+
+
+def load(
+    source: str | Path | None,
+    overrides: Mapping[str, Any] | None = None,
+    tell: Callable[[str], None] = lambda message: None,
+) -> Scenario:
+    """Read a scenario file, a bundled name or an earlier results.json.
+
+    `overrides` maps dotted keys, such as `cache.capacity`, to values; paths among them are
+    relative to the current folder. With no source they are the whole scenario. `tell` hears what
+    a trace's reader has to say.
+    """
+    overrides = overrides or {}
+    path = None if source is None else _locate(str(source))
+    document = _read(path) if path else {}
+    folder = path.parent if path else Path()
+    for key, value in overrides.items():
+        _override(document, key, value)
+    origin = f"{source}: " if source else ""
+
+    def wrong(key: str, reason: object) -> InputError:
+        return InputError(f"{'' if key in overrides else origin}{key}: {reason}")
+
+    match document.get("workload"), document.setdefault("predictor", {}):
+        case {"kind": "trace"}, dict(section):
+            section.setdefault("kind", "learned")
+    try:
+        settings = Settings.model_validate(document, context={"folder": folder})
+    except ValidationError as error:
+        faults = explain(error, Settings, document)
+        raise InputError("\n".join(str(wrong(*fault)) for fault in faults)) from None
+    try:
+        policies = _policies(settings.policies, Path() if "policies" in overrides else folder)
+    except PolicyError as error:
+        raise wrong("policies", error) from error
+    workload = _workload(settings, tell, wrong)
+    try:
+        beside = Path() if "predictor.kind" in overrides else folder
+        predictor = settings.predictor.resolved(beside, timed=workload.timed)
+    except PolicyError as error:
+        raise wrong("predictor.kind", error) from error
+    settings = settings.model_copy(update={"predictor": predictor})
+    if (
+        isinstance(workload, Stream)
+        and not predictor.learns
+        and any(spec.policy.uses_forecast for spec in policies)
+    ):
+        raise wrong(
+            "predictor.kind", f"{predictor.kind} needs a workload model; a trace takes learned"
+        )
+    experiment = _experiment(settings, workload, wrong)
+    if path is None and isinstance(settings.workload, TraceWorkload):
+        return Scenario(settings.workload.path.name, settings, policies, experiment)
+    return Scenario(path.stem if path else "scenario", settings, policies, experiment)
+
+
+def _locate(source: str) -> Path:
+    if Path(source).is_file():
+        return Path(source)
+    if source in bundled_names():
+        return BUNDLED / f"{source}.toml"
+    raise InputError(
+        f"{source}: there is no such scenario file; "
+        f"the bundled scenarios are {', '.join(bundled_names())}"
+    )
+
+
+def _read(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    if text.lstrip().startswith("{"):
+        try:
+            return dict(json.loads(text)["scenario"])
+        except (ValueError, KeyError, TypeError):
+            raise InputError(f"{path}: this JSON is not a results.json with a scenario") from None
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}. For a trace, use --trace") from None
+
+
+def _override(document: dict[str, Any], key: str, value: Any) -> None:
+    *sections, last = key.split(".")
+    for section in sections:
+        document = document.setdefault(section, {})
+        if not isinstance(document, dict):
+            raise InputError(f"{key}: {section} is not a section")
+    document[last] = value
+
+
+def _policies(texts: list[str], folder: Path) -> list[PolicySpec]:
+    if repeated := [text for text in texts if texts.count(text) > 1]:
+        raise PolicyError(f"{repeated[0]!r} is listed twice; keep one")
+    return [PolicySpec.parse(text, folder) for text in texts]
+
+
+def _workload(settings: Settings, tell: Callable[[str], None], wrong: _Wrong) -> Demand | Stream:
+    if isinstance(settings.workload, TraceWorkload):
+        return settings.workload.open(tell)
+    try:
+        return settings.workload.demand(seeds.for_catalogue(settings.seed))
+    except WorkloadError as error:
+        raise wrong("workload", error) from error
+
+
+def _experiment(settings: Settings, workload: Demand | Stream, wrong: _Wrong) -> Experiment:
+    objects = None
+    if "%" in str(settings.cache.capacity):
+        objects = len(workload) if isinstance(workload, Demand) else workload.summary.objects
+    capacity = Capacity.parse(settings.cache.capacity, objects)
+    if capacity.in_bytes and isinstance(workload, Stream) and not workload.sized:
+        reason = (
+            "a capacity in bytes needs sizes, and this trace has none; give a number of objects"
+        )
+        raise wrong("cache.capacity", reason)
+
+    window = settings.report.window
+    if window and not workload.timed and not window.is_integer():
+        raise wrong("report.window", "this workload has no times; give a whole number of requests")
+    experiment = Experiment(
+        workload,
+        capacity,
+        settings.predictor,
+        settings.cache.nodes,
+        settings.seed,
+        settings.report.warmup,
+        window,
+    )
+    if window and experiment.duration / window > MAX_WINDOWS:
+        least = experiment.duration / MAX_WINDOWS
+        raise wrong(
+            "report.window", f"that is over {MAX_WINDOWS:,} windows; give {least:g} or more"
+        )
+    return experiment

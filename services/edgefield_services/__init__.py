@@ -1,0 +1,1 @@
+"""The edge, origin, predictor and monitor services."""

@@ -1,0 +1,86 @@
+"""A workload meeting a cache: everything but the policy that a simulation or prediction needs."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from edgefield_loadgen.demand import Demand
+from edgefield_loadgen.placement import nodes_of
+from edgefield_loadgen.stream import Floats, Stream
+from edgefield_policies import Capacity
+from edgefield_policies.predictor import PredictorSettings
+from edgefield_stf import seeds
+from edgefield_stf.errors import PredictionError
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    workload: Demand | Stream
+    """A model, whose rates are known, or a trace."""
+    capacity: Capacity
+    """Of each node."""
+    predictor: PredictorSettings = field(default_factory=PredictorSettings)
+    nodes: int = 1
+    seed: int = 1
+    warmup: int = 0
+    """How many requests are served before counting starts."""
+    window: float | None = None
+    """The report's window; None leaves it to `default_window`."""
+
+    @property
+    def demand(self) -> Demand:
+        if not isinstance(self.workload, Demand):
+            raise PredictionError(
+                "a trace has no popularity model to predict from; use `edgefield simulate`"
+            )
+        return self.workload
+
+    @cached_property
+    def stream(self) -> Stream:
+        """The requests that are measured, live or offline."""
+        if isinstance(self.workload, Demand):
+            return self.workload.sample(seeds.for_stream(self.seed, seeds.MEASURED))
+        return self.workload
+
+    @cached_property
+    def node_demands(self) -> list[Demand]:
+        """The share of the demand that each node sees."""
+        placed = nodes_of(self.demand.keys.tolist(), self.nodes)
+        return [self.demand.only(placed == node) for node in range(self.nodes)]
+
+    @cached_property
+    def start(self) -> float:
+        """The time of the first request after the warm-up."""
+        left = self.warmup
+        if not left:
+            return 0.0
+        for batch in self.stream.batches():
+            if left < len(batch):
+                return float(batch.times[left])
+            left -= len(batch)
+        raise PredictionError(
+            f"a warm-up of {self.warmup:,} leaves none of the {self.warmup - left:,} requests "
+            "to count; give a smaller one"
+        )
+
+    @cached_property
+    def duration(self) -> float:
+        if isinstance(self.workload, Demand):
+            return self.workload.duration
+        return math.floor(self.workload.summary.last_time) + 1
+
+    @cached_property
+    def bounds(self) -> Floats:
+        """The edges of the report's windows: the start, multiples of the window, and the end."""
+        window = self.window or default_window(self.duration, whole=not self.workload.timed)
+        multiples = np.arange(1, math.ceil(self.duration / window - 1e-9)) * float(window)
+        return np.concatenate([[self.start], multiples[multiples > self.start], [self.duration]])
+
+
+def default_window(duration: float, *, whole: bool) -> float:
+    """The shortest of 1, 2 and 5 times a power of ten that gives at most 40 windows."""
+    power = 10.0 ** math.floor(math.log10(duration / 40))
+    window = next(step * power for step in (1, 2, 5, 10) if step * power * 40 >= duration)
+    return max(window, 1.0) if whole else window

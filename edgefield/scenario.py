@@ -61,6 +61,11 @@ class Scenario:
     policies: list[PolicySpec]
     experiment: Experiment
 
+    def resolved(self) -> dict[str, Any]:
+        """The settings with every default, the catalogue's rows, and paths that hold anywhere."""
+        settings = self.settings.model_dump(mode="json", exclude_none=True)
+        return settings | {"policies": [_anchored(spec) for spec in self.policies]}
+
 
 def bundled_names() -> list[str]:
     return sorted(path.stem for path in BUNDLED.glob("*.toml"))
@@ -119,6 +124,11 @@ def load(
     if path is None and isinstance(settings.workload, TraceWorkload):
         return Scenario(settings.workload.path.name, settings, policies, experiment)
     return Scenario(path.stem if path else "scenario", settings, policies, experiment)
+
+
+def _anchored(spec: PolicySpec) -> str:
+    file, suffix, rest = spec.text.rpartition(".py:")
+    return f"{spec.folder / Path(file).expanduser()}{suffix}{rest}" if suffix else spec.text
 
 
 def _locate(source: str) -> Path:

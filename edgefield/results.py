@@ -1,0 +1,83 @@
+"""The document that `run`, `predict` and `simulate` share, and its table."""
+
+import json
+import platform
+from collections.abc import Callable, Mapping, Sequence
+from importlib.metadata import version
+from typing import Any
+
+import click
+from rich.table import Table
+from rich.text import Text
+
+from edgefield import terminal
+from edgefield.scenario import Scenario
+from edgefield_stf.results import Result
+
+FORMAT = 1
+Document = dict[str, Any]
+Row = Mapping[str, Any]
+
+# NumPy's generators make the stream, so its version is part of repeating a run.
+_LIBRARIES = ("edgefield", "numpy", "numba", "scipy", "locust")
+_VERDICT_COLOURS = {"agrees": "green", "disagrees": "bold red"}
+
+
+def document(scenario: Scenario, results: Sequence[Result], **more: Any) -> Document:
+    """Results with all that it takes to repeat them. `scenario.load` reads this back."""
+    return {
+        "format": FORMAT,
+        "name": scenario.name,
+        "seed": scenario.settings.seed,
+        **more,
+        "results": [result.as_json() for result in results],
+        "scenario": scenario.resolved(),
+        "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
+    }
+
+
+def show(found: Document, as_json: bool) -> None:
+    """Print a document on stdout, and its policies' troubles on stderr."""
+    if as_json:
+        click.echo(json.dumps(found, allow_nan=False))
+    else:
+        terminal.console().print(summary_table(found["results"]))
+    for row in found["results"]:
+        for trouble in filter(None, [row.get("failure"), *row.get("disturbances", ())]):
+            click.echo(f"{row['policy']}: {trouble}", err=True)
+
+
+def summary(rows: Sequence[Row]) -> dict[str, list[str]]:
+    """The figures of each result as text, under the headings for which any result has one."""
+    columns = {
+        heading: [write(row) if key in row else "-" for row in rows]
+        for heading, key, write in _columns()
+        if any(key in row for row in rows)
+    }
+    return {"policy": [row["policy"] for row in rows]} | columns
+
+
+def summary_table(rows: Sequence[Row]) -> Table:
+    columns = summary(rows)
+    words = tuple(i for i, name in enumerate(columns) if name in ("policy", "method", "verdict"))
+    table = terminal.table(*columns, left=words)
+    for cells in zip(*columns.values(), strict=True):
+        styled = (Text(cell, _VERDICT_COLOURS.get(cell, "")) for cell in cells[1:])
+        table.add_row(cells[0], *styled)
+    return table
+
+
+def _columns() -> list[tuple[str, str, Callable[[Row], str]]]:
+    """Each column's heading, the field that it needs, and how it is written."""
+    return [
+        ("requests", "requests", "{requests:,}".format_map),
+        ("measured", "hit_ratio", "{hit_ratio:.4f}".format_map),
+        ("predicted", "predicted", "{predicted:.4f}".format_map),
+        ("std. error", "standard_error", "{standard_error:.5f}".format_map),
+        ("ceiling", "ceiling", "{ceiling:.4f}".format_map),
+        ("byte hit ratio", "byte_hit_ratio", "{byte_hit_ratio:.4f}".format_map),
+        ("p50 ms", "latency", lambda row: f"{row['latency']['p50'] * 1000:.1f}"),
+        ("p99 ms", "latency", lambda row: f"{row['latency']['p99'] * 1000:.1f}"),
+        ("method", "method", "{method}".format_map),
+        ("verdict", "verdict", "{verdict}".format_map),
+    ]

@@ -1,0 +1,79 @@
+"""What is known of one policy: measured, predicted, or both side by side."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Verdict = Literal["agrees", "disagrees", "too few requests", "disturbed"]
+
+
+class _Figures(BaseModel):
+    """Counts and predictions over some span. What was never set is left out of the JSON."""
+
+    model_config = ConfigDict(frozen=True)
+
+    requests: int = 0
+    hits: int = Field(default=0, description="delayed hits included")
+    bytes: int | None = None
+    hit_bytes: int | None = None
+    predicted: float | None = Field(default=None, description="expected hits over requests")
+    standard_error: float | None = Field(default=None, description="of a Monte Carlo estimate")
+    low: float | None = Field(default=None, description="the least hit ratio that agrees")
+    high: float | None = Field(default=None, description="the greatest hit ratio that agrees")
+    ceiling: float | None = Field(default=None, description="what no online policy can beat")
+    analytic: float | None = Field(default=None, description="the analytic model's hit ratio")
+
+    def as_json(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+
+
+class Window(_Figures):
+    """A stretch of scenario time."""
+
+    start: float
+    end: float
+
+    @property
+    def hit_ratio(self) -> float | None:
+        return self.hits / self.requests if self.requests else None
+
+
+class Result(_Figures):
+    """One policy over a whole run."""
+
+    policy: str = Field(description="as the user wrote it")
+    hit_ratio: float | None = None
+    byte_hit_ratio: float | None = None
+    method: str | None = None
+    analytic_distance: float | None = Field(
+        default=None, description="the mean absolute gap per window, measured to analytic"
+    )
+    verdict: Verdict | None = None
+    disturbances: list[str] | None = None
+    errors: int | None = Field(default=None, description="requests that an edge could not serve")
+    failure: str | None = Field(default=None, description="why this policy has no figures")
+    windows: list[Window] = Field(default_factory=list)
+
+    @classmethod
+    def of(cls, policy: str, windows: Sequence[Window]) -> Self:
+        """The totals of measured windows."""
+        requests, hits = sum(w.requests for w in windows), sum(w.hits for w in windows)
+        sized = any(w.bytes is not None for w in windows)
+        volume, saved = sum(w.bytes or 0 for w in windows), sum(w.hit_bytes or 0 for w in windows)
+        return cls(
+            policy=policy,
+            requests=requests,
+            hits=hits,
+            hit_ratio=hits / requests if requests else None,
+            bytes=volume if sized else None,
+            hit_bytes=saved if sized else None,
+            byte_hit_ratio=saved / volume if volume else None,
+            windows=list(windows),
+        )
+
+    def as_json(self) -> dict[str, Any]:
+        figures = super().as_json()
+        figures.pop("windows", None)
+        windows = [{"start": w.start, "end": w.end} | w.as_json() for w in self.windows]
+        return {"policy": self.policy} | figures | {"windows": windows}

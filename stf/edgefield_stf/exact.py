@@ -1,0 +1,217 @@
+"""The exact prediction: the distribution over all of a cache's states, carried through time.
+
+A sequence applies one transition matrix for each request. Under Poisson arrivals the field gives a
+differential equation, d eta / dt = sum(y) u(eta), which is solved to about one part in a million.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+from scipy.integrate import LSODA, RK45, OdeSolver
+from scipy.special import pdtrc
+
+from edgefield_loadgen.demand import Demand, Pulses, Steady
+from edgefield_loadgen.stream import Floats
+from edgefield_policies import PolicySpec
+from edgefield_policies.eviction.lru import LRU
+from edgefield_policies.predictor import PredictorSettings
+from edgefield_stf.errors import PredictionError
+from edgefield_stf.experiment import Experiment
+from edgefield_stf.foresight import forecast_scores
+from edgefield_stf.theory.field import Field
+from edgefield_stf.theory.replacement import MODELLED, field_for
+from edgefield_stf.theory.states import States
+
+# Work is counted in moves visited, of which a core does some 100 million a second.
+_QUICK_WORK, _MOST_WORK = 3e8, 1e11
+_WORK_OF_A_CALL = 5_000
+_MOST_DENSE_STATES = 500
+_RELATIVE_ERROR, _ABSOLUTE_ERROR = 1e-7, 1e-10
+
+
+def obstacle(experiment: Experiment, spec: PolicySpec) -> str | None:
+    """Why the exact method cannot predict this, and what can; None if it can."""
+    if not isinstance(experiment.workload, Demand):
+        return "a trace has no popularity model to predict from; use `edgefield simulate`"
+    if spec.policy not in MODELLED:
+        return f"{spec.text} has no transition matrix; use --method ensemble"
+    if spec.policy.uses_forecast and experiment.predictor.learns:
+        return f"a learned forecast makes {spec.text} depend on the past; use --method ensemble"
+    if experiment.capacity.in_bytes:
+        return "the exact method needs a capacity in objects; use --method ensemble"
+    try:
+        work = _work(experiment, spec)
+    except PredictionError as error:
+        return f"{error}; use --method analytic"
+    if work > _MOST_WORK:
+        return f"following every state of {spec.text} would take too long; use --method analytic"
+    return None
+
+
+def is_quick(experiment: Experiment, spec: PolicySpec) -> bool:
+    """Whether the exact method can predict this within a few seconds."""
+    return obstacle(experiment, spec) is None and _work(experiment, spec) <= _QUICK_WORK
+
+
+def expected_hits(
+    demand: Demand,
+    spec: PolicySpec,
+    capacity: int,
+    predictor: PredictorSettings,
+    bounds: Floats,
+    whole: Demand | None = None,
+) -> Floats:
+    """The expected hits between each two bounds, of one cache that is empty at time 0.
+
+    If `demand` is one node's share of a `whole`, forecasts are shares of that whole.
+    """
+    if not len(demand):
+        return np.zeros(len(bounds) - 1)
+    states = _states(len(demand), spec, capacity)
+    chain = _Chain(demand, whole or demand, spec, predictor, states)
+    if not demand.timed:
+        hits = _request_by_request(chain, bounds)
+    elif isinstance(demand, Steady):
+        hits = _until_settled(chain, bounds)
+    else:
+        hits = _in_continuous_time(chain, bounds)
+    requests = [demand.expected(bound).sum() for bound in bounds]
+    return np.diff(hits).clip(0, np.diff(requests))
+
+
+@dataclass(frozen=True)
+class _Chain:
+    demand: Demand
+    whole: Demand
+    spec: PolicySpec
+    predictor: PredictorSettings
+    states: States
+
+    def field(self, time: float) -> Field:
+        scores = forecast_scores(self.demand, self.predictor, time)
+        total = forecast_scores(self.whole, self.predictor, time).sum()
+        return field_for(self.spec, self.states, scores / (total or 1))
+
+
+def _request_by_request(chain: _Chain, times: Floats) -> Floats:
+    """The expected hits before each time, when request n comes at time n."""
+    state_distribution, hits = chain.states.certainly(()), [0.0]
+    for request in range(int(chain.demand.duration)):
+        popularity = chain.demand.rates(request)
+        hits.append(popularity @ (chain.states.matrix @ state_distribution))
+        state_distribution += chain.field(request).drift(state_distribution, popularity)
+    return np.cumsum(hits)[np.ceil(times).astype(int).clip(max=len(hits) - 1)]
+
+
+def _until_settled(chain: _Chain, times: Floats) -> Floats:
+    """The same under steady rates, where request n's hit probability is the same at any time.
+
+    Each is weighted by the chance that request n has come (uniformisation).
+    """
+    rates = chain.demand.rates(0)
+    popularity, requests = rates / (rates.sum() or 1), rates.sum() * times
+    most = math.ceil(requests[-1] + 8 * math.sqrt(requests[-1]) + 20)
+    generator, hitting = chain.field(0).generator(popularity), popularity @ chain.states.matrix
+    state_distribution, hits = chain.states.certainly(()), []
+    for request in range(most):
+        hits.append(hitting @ state_distribution)
+        change = generator @ state_distribution
+        # No later request changes more than this one, which bounds all that is left out.
+        if np.abs(change).sum() * (most - request) < _RELATIVE_ERROR:
+            break
+        state_distribution += change
+    shortfall, earlier = hits[-1] - np.array(hits), np.arange(len(hits))
+    return np.array([hits[-1] * mean - shortfall @ pdtrc(earlier, mean) for mean in requests])
+
+
+def _in_continuous_time(chain: _Chain, times: Floats) -> Floats:
+    """The same under changing rates. The solver's last variable counts a stretch's hits."""
+    state_distribution, earlier = chain.states.certainly(()), 0.0
+    hits = np.zeros(len(times))
+    for start, end in pairwise(_breaks(chain, times[-1])):
+        solver = _solver(chain, start, end, np.append(state_distribution, 0))
+        while solver.status == "running":
+            before = solver.t
+            if failure := solver.step():
+                raise PredictionError(f"the solver failed ({failure}); use --method ensemble")
+            if passed := range(*np.searchsorted(times, [before, solver.t], side="right")):
+                between = solver.dense_output()
+                hits[passed] = [earlier + between(times[index])[-1] for index in passed]
+        state_distribution, earlier = solver.y[:-1], earlier + solver.y[-1]
+    return hits
+
+
+def _breaks(chain: _Chain, end: float) -> Floats:
+    """The times that a solver must not step over: where a rate peaks or a forecast jumps."""
+    peaks = chain.whole.entrance if isinstance(chain.whole, Pulses) else []
+    refresh = _refresh(chain.spec, chain.predictor)
+    refreshes = np.arange(0, end, refresh) if refresh else []
+    breaks = np.unique(np.concatenate([[0, end], peaks, refreshes]).clip(0, end))
+    # A solver cannot start on a stretch that is only a rounding error long.
+    return breaks[np.diff(breaks, append=math.inf) > 1e-13 * breaks]
+
+
+def _solver(chain: _Chain, start: float, end: float, initial: Floats) -> OdeSolver:
+    holding, last = chain.states.matrix, np.nextafter(end, start)
+    field_at: Callable[[float], Field] = lru_cache(1)(chain.field)
+    varies = _follows_the_oracle(chain.spec, chain.predictor)
+
+    def instant(time: float) -> tuple[Field, Floats]:
+        time = min(time, last)  # `end` belongs to the next stretch
+        return field_at(time if varies else (start + end) / 2), chain.demand.rates(time)
+
+    def slope(time: float, variables: Floats) -> Floats:
+        field, rates = instant(time)
+        return np.append(field.drift(variables[:-1], rates), rates @ (holding @ variables[:-1]))
+
+    def jacobian(time: float, variables: Floats) -> Floats:
+        field, rates = instant(time)
+        rows = np.vstack([field.generator(rates).toarray(), rates @ holding])
+        return np.pad(rows, ((0, 0), (0, 1)))
+
+    # Busy caches make the equation stiff. LSODA's cost does not grow with the requests, but it
+    # factorises a dense matrix.
+    if len(chain.states) <= _MOST_DENSE_STATES:
+        return LSODA(
+            slope, start, initial, end, rtol=_RELATIVE_ERROR, atol=_ABSOLUTE_ERROR, jac=jacobian
+        )
+    return RK45(slope, start, initial, end, rtol=_RELATIVE_ERROR, atol=_ABSOLUTE_ERROR)
+
+
+def _states(contents: int, spec: PolicySpec, capacity: int) -> States:
+    return States(contents, min(capacity, contents), ordered=spec.policy is LRU, filling=True)
+
+
+def _refresh(spec: PolicySpec, predictor: PredictorSettings) -> float | None:
+    return predictor.refresh if spec.policy.uses_forecast and predictor.kind == "oracle" else None
+
+
+def _follows_the_oracle(spec: PolicySpec, predictor: PredictorSettings) -> bool:
+    return spec.policy.uses_forecast and predictor.kind == "oracle" and not predictor.refresh
+
+
+def _work(experiment: Experiment, spec: PolicySpec) -> float:
+    """A rough count, from sizes alone. Raises if the states do not fit."""
+    capacity, work = experiment.capacity.limit, 0.0
+    # Some node has at least an even share, so this refuses most without placing any key.
+    _states(math.ceil(len(experiment.demand) / experiment.nodes), spec, capacity)
+    for demand in filter(len, experiment.node_demands):
+        states = _states(len(demand), spec, capacity)
+        requests = demand.expected(demand.duration).sum()
+        if not demand.timed:
+            calls = 3 * demand.duration
+        elif isinstance(demand, Steady):
+            calls = min(requests, 30 * len(demand) ** 2) / 3
+        else:
+            refresh = _refresh(spec, experiment.predictor)
+            stretches = len(experiment.demand) + (demand.duration / refresh if refresh else 0)
+            dense = len(states) <= _MOST_DENSE_STATES
+            calls = 300 * stretches if dense else 100 * stretches + 2 * requests
+            if _follows_the_oracle(spec, experiment.predictor):
+                calls = 3 * (calls + 20 * len(demand) ** 2)
+        work += (calls + 50) * (states.move_count + _WORK_OF_A_CALL)
+    return work

@@ -1,0 +1,104 @@
+"""Twins of the five policies in Section III of Gao, Zhao and Shen, arXiv:1909.04659."""
+
+from typing import NamedTuple, Self
+
+from edgefield_stf.compiled.contract import NOBODY, Context
+from edgefield_stf.compiled.residents import Pool, Queue, Ranking
+
+
+class LRU(NamedTuple):
+    order: Queue
+
+    @classmethod
+    def empty(cls, contents: int, capacity: int) -> Self:
+        return cls(Queue.empty(contents))
+
+    def on_hit(self, key: int) -> None:
+        self.order.remove(key)
+        self.order.push(key)
+
+    def victim(self, key: int, context: Context) -> int:
+        return self.order.after(NOBODY)
+
+    def on_insert(self, key: int, size: int, context: Context) -> None:
+        self.order.push(key)
+
+    def on_remove(self, key: int) -> None:
+        self.order.remove(key)
+
+
+class RR(NamedTuple):
+    pool: Pool
+    p: float
+
+    @classmethod
+    def empty(cls, contents: int, capacity: int, p: float) -> Self:
+        return cls(Pool.empty(contents), float(p))
+
+    def admits(self, key: int, context: Context) -> bool:
+        return context.rng.random() < self.p
+
+    def victim(self, key: int, context: Context) -> int:
+        return self.pool.pick(context.rng.random())
+
+    def on_insert(self, key: int, size: int, context: Context) -> None:
+        self.pool.add(key)
+
+    def on_remove(self, key: int) -> None:
+        self.pool.remove(key)
+
+
+class LP(NamedTuple):
+    ranking: Ranking
+    alpha: float
+
+    @classmethod
+    def empty(cls, contents: int, capacity: int, alpha: float) -> Self:
+        return cls(Ranking.empty(contents, capacity), float(alpha))
+
+    def admits(self, key: int, context: Context) -> bool:
+        return context.rng.random() < self.alpha
+
+    def victim(self, key: int, context: Context) -> int:
+        rng, forecast, now = context
+        newcomer = forecast.score(key, now)
+        widest_gap = newcomer - self.ranking.least_below(newcomer, context)[0]
+        while widest_gap > 0:
+            resident = self.ranking.pool.pick(rng.random())
+            if rng.random() * widest_gap < newcomer - forecast.score(resident, now):
+                return resident
+        return NOBODY
+
+    def on_insert(self, key: int, size: int, context: Context) -> None:
+        self.ranking.enter(key, context)
+
+    def on_remove(self, key: int) -> None:
+        self.ranking.remove(key)
+
+
+class TLP(NamedTuple):
+    """TLP-A if `always`, and otherwise TLP-P. One twin for both is one less to compile."""
+
+    ranking: Ranking
+    always: bool
+
+    @classmethod
+    def empty(cls, contents: int, capacity: int, always: bool) -> Self:
+        return cls(Ranking.empty(contents, capacity), always)
+
+    def admits(self, key: int, context: Context) -> bool:
+        if self.always:
+            return True
+        rng, forecast, now = context
+        newcomer = forecast.score(key, now)
+        gap = newcomer - self.ranking.least_below(newcomer, context)[0]
+        return gap > 0 and forecast.exceeds_share(gap, rng.random(), now)
+
+    def victim(self, key: int, context: Context) -> int:
+        return self.ranking.least_below(context.forecast.score(key, context.now), context)[1]
+
+    def on_insert(self, key: int, size: int, context: Context) -> None:
+        self.ranking.enter(key, context)
+
+    def on_remove(self, key: int) -> None:
+        self.ranking.remove(key)

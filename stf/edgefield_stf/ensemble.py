@@ -1,0 +1,175 @@
+"""Samples the distribution over cache states by many independent offline runs: Monte Carlo.
+
+It serves any policy. Its rounds share the experiment's catalogue, but no random draw with the
+measured run, and its results do not depend on how the work is split.
+"""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from edgefield_loadgen.demand import Demand
+from edgefield_loadgen.stream import Floats
+from edgefield_policies import PolicySpec
+from edgefield_stf import seeds
+from edgefield_stf.errors import PredictionError
+from edgefield_stf.experiment import Experiment
+from edgefield_stf.lineup import Lineup, Setup
+from edgefield_stf.nodes import Stays
+from edgefield_stf.simulator import WORTH_COMPILING, Progress
+
+ROUNDS = 200
+
+# Plain classes serve this many requests in about the time that new processes take to start.
+_WORTH_PROCESSES = 1_000_000
+_STEPS = 50
+
+_Round = list[Floats | Exception]
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """One policy's rounds: a row for each, and a column for each window."""
+
+    requests: Floats
+    hits: Floats
+
+
+def run_ensemble(
+    experiment: Experiment,
+    specs: Sequence[PolicySpec],
+    bounds: Floats,
+    rounds: int = ROUNDS,
+    *,
+    smooth: bool = False,
+    workers: int = 1,
+    progress: Progress | None = None,
+) -> list[Runs | Exception]:
+    """Each policy's hits and requests between the bounds in rounds 1 to `rounds`, or its failure.
+
+    With `smooth`, a round gives what it was expected to get from the contents that it held: the
+    sum of v over its residents, through time. That has the same mean as its hits, and less noise.
+    """
+    if rounds < 2:
+        raise PredictionError(f"an ensemble needs at least 2 rounds, not {rounds}")
+    demand = experiment.demand
+    requests = rounds * demand.expected(demand.duration).sum()
+    # A copy leaves behind the measured stream, which no round may see.
+    job = _Job(replace(experiment), specs, bounds, smooth, requests * len(specs) > WORTH_COMPILING)
+    played: list[_Round] = []
+    for some in _play(job, rounds, workers, requests):
+        played += some
+        if progress:
+            progress(len(played) / rounds)
+    return [_gathered(own) for own in zip(*played, strict=True)]
+
+
+def available_cores() -> int:
+    if sys.platform == "linux":
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    experiment: Experiment
+    specs: Sequence[PolicySpec]
+    bounds: Floats
+    smooth: bool
+    twins: bool
+
+    @cached_property
+    def setup(self) -> Setup:
+        return Setup(self.experiment, self.specs, twins=self.twins)
+
+    def play(self, rounds: range) -> list[_Round]:
+        return [self._play(round_) for round_ in rounds]
+
+    def _play(self, round_: int) -> _Round:
+        stream = self.experiment.demand.sample(seeds.for_stream(self.experiment.seed, round_))
+        lineup = Lineup(self.setup, stream, round_, record=self.smooth)
+        counted = np.zeros((len(self.specs), 2, len(self.bounds) - 1))
+        for batch in stream.batches():
+            places = batch.times.searchsorted(self.bounds)
+            counted[:, 0] += np.diff(places)
+            for policy, hits in lineup.serve(batch).items():
+                counted[policy, 1] += np.diff(np.flatnonzero(hits).searchsorted(places))
+        for policy, spec in enumerate(self.specs):
+            # What a policy holds by knowing the future is requested more than its rates say.
+            if self.smooth and policy not in lineup.failures and not spec.policy.offline_only:
+                demand, stays = self.experiment.demand, lineup.stays(policy)
+                counted[policy, 0] = self._expected_requests
+                counted[policy, 1] = sum(_expected_hits(demand, s, self.bounds) for s in stays)
+        return [lineup.failures.get(policy, own) for policy, own in enumerate(counted)]
+
+    @cached_property
+    def _expected_requests(self) -> Floats:
+        return expected_requests(self.experiment.demand, self.bounds)
+
+
+def expected_requests(demand: Demand, bounds: Floats) -> Floats:
+    return np.diff([demand.expected(time).sum() for time in bounds]).clip(min=0)
+
+
+def _expected_hits(demand: Demand, stays: Stays, bounds: Floats) -> Floats:
+    """The requests that each window expects for the contents while they are resident."""
+    # In a sequence, a change first serves the request after the one that caused it.
+    delay = 0 if demand.timed else 1
+    since, until = (np.clip(t + delay, bounds[0], bounds[-1]) for t in (stays.since, stays.until))
+    first = bounds[:-1].searchsorted(since, side="right") - 1
+    pieces = np.maximum(bounds.searchsorted(until) - first, 0)
+    stay = np.repeat(np.arange(len(pieces)), pieces)
+    window = (first - pieces.cumsum() + pieces)[stay] + np.arange(len(stay))
+    contents = stays.contents[stay]
+    by_end = demand.expected(np.minimum(until[stay], bounds[window + 1]), contents)
+    by_start = demand.expected(np.maximum(since[stay], bounds[window]), contents)
+    return np.bincount(window, by_end - by_start, minlength=len(bounds) - 1).astype(np.float64)
+
+
+def _gathered(rounds: Sequence[Floats | Exception]) -> Runs | Exception:
+    if failure := next((own for own in rounds if isinstance(own, Exception)), None):
+        return failure
+    return Runs(*np.array(rounds).swapaxes(0, 1))
+
+
+def _play(job: _Job, rounds: int, workers: int, requests: float) -> Iterator[list[_Round]]:
+    """The rounds in order, a few at a time. Twins run in threads, and plain classes in processes."""
+    numbers, step = range(1, rounds + 1), max(rounds // _STEPS, 1)
+    shares = [numbers[first : first + step] for first in range(0, rounds, step)]
+    plain = job.setup.twinned.count(False)
+    pool: Executor
+    play: Callable[[range], list[_Round]] = job.play
+    if workers > 1 and not plain:
+        pool = ThreadPoolExecutor(workers)
+    elif workers > 1 and requests * plain > _WORTH_PROCESSES:
+        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _attend_to_parent)
+        play = replace(job).play
+    else:
+        yield from map(play, shares)
+        return
+    try:
+        yield from pool.map(play, shares)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _attend_to_parent() -> None:
+    """Leave stdout to the parent, and end at once on Ctrl-C or when the parent dies."""
+
+    def end_with_parent() -> None:
+        parent = multiprocessing.parent_process()
+        assert parent is not None
+        parent.join()
+        os._exit(1)
+
+    sys.stdout = sys.stderr
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    threading.Thread(target=end_with_parent, daemon=True).start()

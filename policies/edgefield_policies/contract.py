@@ -1,8 +1,8 @@
-"""What a policy implements, and what it may know."""
+"""What a policy implements and may know, and what a forecaster implements."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -72,3 +72,18 @@ class Policy(ABC):
     @abstractmethod
     def on_remove(self, key: str) -> None:
         """A resident left: it was the victim, or it was purged or could not be stored."""
+
+
+class Forecaster(ABC):
+    """Forecasts popularity from the past requests of one edge.
+
+    Its parameters are the annotated arguments of its `__init__`.
+    """
+
+    @abstractmethod
+    def observe(self, keys: Sequence[str], times: Sequence[float]) -> None:
+        """Hear of the next requests, in order. There is at least one."""
+
+    @abstractmethod
+    def forecast(self, now: float) -> Scores:
+        """A new table, to hold until the next refresh. Every request before now has been heard."""

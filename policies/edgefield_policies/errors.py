@@ -6,4 +6,4 @@ class PolicyError(ValueError):
 
 
 class BrokenContractError(RuntimeError):
-    """A running policy gave an answer that the contract does not allow."""
+    """A running policy or forecaster did what its contract does not allow."""

@@ -3,20 +3,17 @@
 import importlib
 import inspect
 import pkgutil
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import TypeAdapter, ValidationError
-
 from edgefield_policies import eviction, plugins
 from edgefield_policies.contract import Context, Policy
 from edgefield_policies.errors import PolicyError
+from edgefield_policies.naming import Named, bind, parameters_of
 
 ENTRY_POINTS = "edgefield.policies"
-_IN_FILE = re.compile(r"(?P<file>.+\.py):(?P<name>\w+)(?::(?P<arguments>.*))?")
 
 
 @dataclass(frozen=True)
@@ -35,14 +32,9 @@ class PolicySpec:
     def parse(cls, text: str, folder: Path = Path()) -> Self:
         """Read `name`, `name:key=value,key=value` or `file.py:Class:key=value`."""
         folder = folder.resolve()
-        if match := _IN_FILE.fullmatch(text):
-            name, arguments = match["name"], match["arguments"] or ""
-            path = (folder / Path(match["file"]).expanduser()).resolve()
-            policy = plugins.load_from_file(path, name, Policy)
-        else:
-            name, _, arguments = text.partition(":")
-            policy = _named(name.strip())
-        spec = cls(text, policy, _bind(name, policy, arguments), folder)
+        file, name, arguments = Named.parse(text, folder)
+        policy = plugins.load_from_file(file, name, Policy) if file else _named(name)
+        spec = cls(text, policy, bind(name, parameters_of(policy, skip=1), arguments), folder)
         try:
             spec.build(Context(capacity=100, random=lambda: 0.5))
         except Exception as error:
@@ -68,12 +60,6 @@ def built_in() -> dict[str, type[Policy]]:
     return dict(sorted(policies.items()))
 
 
-def parameters_of(policy: type[Policy]) -> dict[str, inspect.Parameter]:
-    """The named arguments that a policy takes after its context."""
-    _, *rest = inspect.signature(policy, eval_str=True).parameters.values()
-    return {p.name: p for p in rest if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
-
-
 def _named(name: str) -> type[Policy]:
     policies = built_in()
     for policy in policies.values():
@@ -84,33 +70,3 @@ def _named(name: str) -> type[Policy]:
         return plugins.load_installed(ENTRY_POINTS, name, Policy)
     names = ", ".join([*policies, *installed])
     raise PolicyError(f"unknown policy {name!r}; choose from {names}, or give file.py:Class")
-
-
-def _bind(name: str, policy: type[Policy], arguments: str) -> dict[str, Any]:
-    try:
-        accepted = parameters_of(policy)
-    except (ValueError, NameError) as error:
-        raise PolicyError(f"{name} needs an __init__(self, context, ...): {error}") from error
-    given: dict[str, Any] = {}
-    for argument in filter(str.strip, arguments.split(",")):
-        key, equals, value = (part.strip() for part in argument.partition("="))
-        if not equals or key not in accepted:
-            takes = ", ".join(f"{key}=VALUE" for key in accepted) or "no parameters"
-            raise PolicyError(f"{name} takes {takes}, not {argument.strip()!r}")
-        if key in given:
-            raise PolicyError(f"{name} was given {key} twice; keep one")
-        try:
-            given[key] = TypeAdapter(_type_of(accepted[key])).validate_python(value)
-        except ValidationError as error:
-            reason = error.errors()[0]["msg"].removeprefix("Input ")
-            raise PolicyError(f"{name}'s {key} {reason}, not {value!r}") from None
-    values = {key: given.get(key, parameter.default) for key, parameter in accepted.items()}
-    if missing := [key for key, value in values.items() if value is inspect.Parameter.empty]:
-        raise PolicyError(f"{name} needs a parameter: write {name}:{missing[0]}=VALUE")
-    return values
-
-
-def _type_of(parameter: inspect.Parameter) -> Any:
-    if parameter.annotation is not parameter.empty:
-        return parameter.annotation
-    return str if parameter.default in (parameter.empty, None) else type(parameter.default)

@@ -1,0 +1,1 @@
+"""The predictor service, and the feed by which an edge follows it."""

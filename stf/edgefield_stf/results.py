@@ -72,6 +72,13 @@ class Result(_Figures):
             windows=list(windows),
         )
 
+    def disturbed_by(self, troubles: Sequence[str]) -> Self:
+        """After a fault, the counts say nothing for or against the prediction."""
+        if not troubles:
+            return self
+        disturbances = list(dict.fromkeys([*(self.disturbances or ()), *troubles]))
+        return self.model_copy(update={"verdict": "disturbed", "disturbances": disturbances})
+
     def as_json(self) -> dict[str, Any]:
         figures = super().as_json()
         figures.pop("windows", None)

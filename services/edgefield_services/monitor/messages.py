@@ -1,0 +1,84 @@
+"""What a run tells the monitor, and what it hears back."""
+
+import ipaddress
+from itertools import pairwise
+
+from pydantic import BaseModel, ConfigDict, Field, HttpUrl, field_validator
+
+from edgefield_stf.results import Result
+from edgefield_stf.verdict import Expectation
+
+
+class _Message(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Subject(_Message):
+    """A policy to watch."""
+
+    policy: str = Field(max_length=4096)
+    edges: list[HttpUrl] = Field(min_length=1, max_length=64, description="one for each node")
+    expectation: Expectation | None = Field(default=None, description="a trace has none")
+
+    @property
+    def is_local(self) -> bool:
+        return all(_is_loopback(url.host or "") for url in self.edges)
+
+
+class Plan(_Message):
+    """A run that is about to start. The predictions in it cannot have seen a measured hit."""
+
+    name: str = Field(max_length=4096)
+    subjects: list[Subject] = Field(min_length=1, max_length=256)
+    bounds: list[float] = Field(min_length=2, description="the edges of the report's windows")
+    speed: float | None = Field(
+        default=None,
+        gt=0,
+        description="scenario seconds a second; without it, only checkpoints close windows",
+    )
+    warms_up: bool = Field(default=False, description="counting starts at the first checkpoint")
+    timed: bool = Field(default=True, description="if not, a request's time is its index")
+    sized: bool = False
+
+    @field_validator("bounds")
+    @classmethod
+    def _rise(cls, bounds: list[float]) -> list[float]:
+        if any(start >= end for start, end in pairwise(bounds)):
+            raise ValueError("bounds must rise")
+        return bounds
+
+
+class Checkpoint(_Message):
+    """Every request before this time has been answered, and no later one sent."""
+
+    time: float | None = Field(default=None, description="by default, the edges' own clock")
+    last: bool = Field(default=False, description="the run is over")
+
+
+class Pace(_Message):
+    """How the replay is doing."""
+
+    lateness: float = Field(default=0.0, ge=0, description="seconds behind its schedule")
+
+
+class Standing(BaseModel):
+    """The run so far."""
+
+    name: str | None = Field(default=None, description="none until a plan arrives")
+    start: float = 0.0
+    end: float = 0.0
+    timed: bool = True
+    progress: float = 0.0
+    lateness: float = 0.0
+    finished: bool = False
+    results: list[Result] = Field(default_factory=list)
+    served: dict[str, tuple[int, int]] = Field(
+        default_factory=dict, description="each policy's requests and hits, warm-up included"
+    )
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return host == "localhost"

@@ -1,0 +1,54 @@
+"""The comparison as Prometheus gauges."""
+
+from collections.abc import Iterator
+from typing import get_args
+
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from edgefield_services.monitor.watch import Watch
+from edgefield_stf.results import Result, Verdict, Window
+
+
+class Gauges(Collector):
+    """Measured and predicted are always of the same window, so they line up at any speed."""
+
+    def __init__(self, watch: Watch) -> None:
+        self._watch = watch
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        standing = self._watch.standing()
+        labels = ["policy", "series"]
+        window = GaugeMetricFamily(
+            "edgefield_window_hit_ratio", "The last closed window.", labels=labels
+        )
+        run = GaugeMetricFamily("edgefield_run_hit_ratio", "The run so far.", labels=labels)
+        verdict = GaugeMetricFamily(
+            "edgefield_verdict", "1 for the verdict so far.", labels=["policy", "verdict"]
+        )
+        for result in standing.results:
+            _add_series(run, result.policy, result)
+            for last in result.windows[-1:]:
+                _add_series(window, result.policy, last)
+            for name in get_args(Verdict):
+                verdict.add_metric([result.policy, name], result.verdict == name)
+        yield from (window, run, verdict)
+        yield GaugeMetricFamily(
+            "edgefield_replay_lateness_seconds", "How far the replay is behind.", standing.lateness
+        )
+        yield GaugeMetricFamily(
+            "edgefield_run_progress_ratio", "The share of the run that is done.", standing.progress
+        )
+
+
+def _add_series(gauge: GaugeMetricFamily, policy: str, figures: Result | Window) -> None:
+    series = {
+        "measured": figures.hit_ratio,
+        "predicted": figures.predicted,
+        "low": figures.low,
+        "high": figures.high,
+        "ceiling": figures.ceiling,
+    }
+    for name, value in series.items():
+        if value is not None:
+            gauge.add_metric([policy, name], value)

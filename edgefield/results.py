@@ -15,6 +15,7 @@ from edgefield.scenario import Scenario
 from edgefield_stf.results import Result
 
 FORMAT = 1
+FILES = ("results.json", "windows.csv", "report.html")
 Document = dict[str, Any]
 Row = Mapping[str, Any]
 
@@ -29,6 +30,7 @@ def document(scenario: Scenario, results: Sequence[Result], **more: Any) -> Docu
         "format": FORMAT,
         "name": scenario.name,
         "seed": scenario.settings.seed,
+        "timed": scenario.experiment.workload.timed,
         **more,
         "results": [result.as_json() for result in results],
         "scenario": scenario.resolved(),
@@ -41,10 +43,20 @@ def show(found: Document, as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps(found, allow_nan=False))
     else:
-        terminal.console().print(summary_table(found["results"]))
+        terminal.console().print(summary_table(rows_with_bound(found)))
     for row in found["results"]:
         for trouble in filter(None, [row.get("failure"), *row.get("disturbances", ())]):
             click.echo(f"{row['policy']}: {trouble}", err=True)
+
+
+def rows_with_bound(found: Document) -> list[Row]:
+    """The results and, for a trace, what a cache that never evicts would get."""
+    bound = (
+        [{"policy": "infinite cache"} | found["infinite_cache"]]
+        if "infinite_cache" in found
+        else []
+    )
+    return [*found["results"], *bound]
 
 
 def summary(rows: Sequence[Row]) -> dict[str, list[str]]:

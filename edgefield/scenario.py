@@ -61,6 +61,10 @@ class Scenario:
     policies: list[PolicySpec]
     experiment: Experiment
 
+    @property
+    def uses_forecast(self) -> bool:
+        return any(spec.policy.uses_forecast for spec in self.policies)
+
     def resolved(self) -> dict[str, Any]:
         """The settings with every default, the catalogue's rows, and paths that hold anywhere."""
         settings = self.settings.model_dump(mode="json", exclude_none=True)

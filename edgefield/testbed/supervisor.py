@@ -68,6 +68,11 @@ class Supervisor:
         finally:
             self._keeper.communicate(b"ended\n")
 
+    @property
+    def services(self) -> list[Child]:
+        """The children that `serve` started."""
+        return [child for child in self._children if child.url]
+
     def start(
         self,
         name: str,

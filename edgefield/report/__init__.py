@@ -1,0 +1,61 @@
+"""The files that a run leaves: results.json, windows.csv and report.html."""
+
+import csv
+import io
+import json
+from pathlib import Path
+
+from edgefield import results
+from edgefield.output import as_text_cell, write_whole
+from edgefield.pages import render
+from edgefield.report import plots, words
+from edgefield.report.words import notices
+from edgefield.style import colour, inline_svg, plot_style
+
+__all__ = ["notices", "write"]
+
+_WINDOW_COLUMNS = (
+    "policy", "start", "end", "requests", "hits", "hit_ratio", "predicted", "low", "high",
+    "ceiling", "analytic", "bytes", "hit_bytes",
+)  # fmt: skip
+
+
+def write(folder: Path, document: results.Document) -> None:
+    """The data goes first, so that nothing measured depends on the plots."""
+    write_whole(folder / "results.json", json.dumps(document, indent=1, allow_nan=False) + "\n")
+    write_whole(folder / "windows.csv", _windows_csv(document))
+    write_whole(folder / "report.html", _page(document))
+
+
+def _windows_csv(document: results.Document) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, _WINDOW_COLUMNS, extrasaction="ignore", lineterminator="\n")
+    writer.writeheader()
+    for row in document["results"]:
+        for window in row["windows"]:
+            ratio = window["hits"] / window["requests"] if window["requests"] else None
+            writer.writerow(window | {"policy": as_text_cell(row["policy"]), "hit_ratio": ratio})
+    return text.getvalue()
+
+
+def _page(document: results.Document) -> str:
+    rows = document["results"]
+    is_judged = any("predicted" in window for row in rows for window in row["windows"])
+    drawings = {"tracks": plots.tracks, "residuals": plots.residuals}
+    if not is_judged:
+        drawings = {"totals": plots.totals, "side_by_side": plots.side_by_side}
+    if not any(row.get("requests") for row in rows):
+        drawings = {}
+    with plot_style():
+        figures = {name: inline_svg(draw(document)) for name, draw in drawings.items()}
+    return render(
+        "report.html",
+        run=document,
+        headline=words.headline(document),
+        setting=words.setting(document),
+        notices=notices(document),
+        summary=results.summary(results.rows_with_bound(document)),
+        colours=[colour(index) for index in range(len(rows))],
+        figures=figures,
+        scenario=words.scenario_lines(document),
+    )

@@ -1,0 +1,64 @@
+"""A results document in sentences."""
+
+import json
+from pathlib import Path
+
+from edgefield.results import Document
+
+
+def headline(document: Document) -> str:
+    rows = [row for row in document["results"] if "hit_ratio" in row]
+    if not rows:
+        return "No request was counted."
+    best = max(rows, key=lambda row: row["hit_ratio"])
+    which = "has the highest hit ratio," if len(rows) > 1 else "has a hit ratio of"
+    sentence = f"{best['policy']} {which} {best['hit_ratio']:.3f}."
+    verdicts = [row["verdict"] for row in rows if "predicted" in row and "verdict" in row]
+    if len(verdicts) > 1:
+        agreeing = verdicts.count("agrees")
+        share = f"All {agreeing}" if agreeing == len(verdicts) else f"{agreeing} of {len(verdicts)}"
+        sentence += f" {share} policies agree with the prediction."
+    return sentence
+
+
+def setting(document: Document) -> str:
+    scenario = document["scenario"]
+    workload, cache = scenario["workload"], scenario["cache"]
+    source = f"A {workload['kind']} workload"
+    if workload["kind"] == "trace":
+        source = f"The trace {Path(workload['path']).name}"
+    size = f"{cache['capacity']} objects" if str(cache["capacity"]).isdigit() else cache["capacity"]
+    nodes = f" on each of {cache['nodes']} nodes" if cache["nodes"] > 1 else ""
+    how = "Replayed over HTTP against live edges" if "complete" in document else "Simulated offline"
+    return (
+        f"{source}, a cache of {size}{nodes}, the {scenario['predictor']['kind']} predictor and "
+        f"seed {scenario['seed']}. {how}."
+    )
+
+
+def notices(document: Document) -> list[str]:
+    """What a reader must know before trusting the figures."""
+    found = []
+    if not document.get("complete", True):
+        why = "failed" if "failure" in document else "was stopped"
+        found.append(f"The run {why} before its end. These are the results so far.")
+    if (replay := document.get("replay", {})).get("fell_behind"):
+        found.append(
+            f"The replay fell behind its schedule, by {replay['lateness']['max']:.1f} s at most. "
+            "Hit ratios hold, since each request carries its scenario time, but the latencies "
+            f"include the wait. Give a --speed below {replay['speed']:g}."
+        )
+    return found
+
+
+def scenario_lines(document: Document) -> str:
+    """The settings as TOML, with a long table left to results.json."""
+    lines = []
+    for name, value in document["scenario"].items():
+        section = value if isinstance(value, dict) else {name: value}
+        lines += [f"\n[{name}]"] if section is value else []
+        for key, entry in section.items():
+            text = json.dumps(entry, ensure_ascii=False)
+            is_table = key in ("catalogue", "popularity")
+            lines.append(f"# {key}: see results.json" if is_table else f"{key} = {text}")
+    return "\n".join(lines)

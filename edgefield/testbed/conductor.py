@@ -1,0 +1,146 @@
+"""One live run, from the empty caches to its results."""
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from threading import Event
+
+import numpy as np
+
+from edgefield import results
+from edgefield.errors import RunError
+from edgefield.scenario import Scenario
+from edgefield.testbed.control import Control, UnreachableError
+from edgefield.testbed.load import LoadOptions, LoadStatus, start_replay
+from edgefield.testbed.services import Services
+from edgefield.testbed.supervisor import Supervisor
+from edgefield_services.monitor.messages import Plan, Standing
+from edgefield_stf.experiment import Experiment
+from edgefield_stf.results import Result
+from edgefield_stf.verdict import Expectation
+
+BEHIND = 1.0
+"""The lateness, in seconds, from which a replay is said to have fallen behind."""
+_LOOK_EVERY = 0.5
+
+
+@dataclass(frozen=True)
+class Conductor:
+    supervisor: Supervisor
+    services: Services
+    scenario: Scenario
+    load: LoadOptions
+
+    def run(
+        self,
+        expectations: Sequence[Expectation | None],
+        stop: Event,
+        on_look: Callable[[Standing], None],
+    ) -> results.Document:
+        """Replay the stream against edges that have been reset.
+
+        If `stop` is set or a process dies, the document has the results so far, and says why.
+        """
+        experiment, monitor = self.scenario.experiment, self.services.monitor
+        load = replace(
+            self.load,
+            checkpoints=_checkpoints(experiment, ordered=self.load.ordered),
+            checkpoint_url=f"{monitor}/checkpoint",
+            token=self.services.token,
+        )
+        with Control(self.services.token) as control:
+            control.call("PUT", f"{monitor}/plan", self._plan(expectations).model_dump(mode="json"))
+            standing = self._standing(control)
+            replay = start_replay(self.supervisor, experiment.stream, self.services.edges, load)
+            began, status, failure = time.monotonic(), None, None
+            try:
+                while not (status := replay.status()).done and not stop.wait(_LOOK_EVERY):
+                    self.supervisor.check()
+                    with suppress(UnreachableError):  # `check` names a monitor that has died
+                        control.call("POST", f"{monitor}/load", {"lateness": status.lateness})
+                        standing = self._standing(control)
+                        on_look(standing)
+                self.supervisor.check()
+            except RunError as error:
+                failure = str(error)
+            complete = bool(status and status.done and not failure)
+            try:
+                status = replay.stop()
+                last = {"time": experiment.duration if complete else None, "last": True}
+                control.call("POST", f"{monitor}/checkpoint", last)
+                standing = self._standing(control)
+            except RunError as error:
+                complete, failure = False, failure or str(error)
+        about = {"complete": complete} | ({"failure": failure} if failure else {})
+        return self._document(standing, status, time.monotonic() - began, about)
+
+    def _plan(self, expectations: Sequence[Expectation | None]) -> Plan:
+        experiment = self.scenario.experiment
+        subjects = [
+            {"policy": spec.text, "edges": self.services.edges[spec.text], "expectation": expected}
+            for spec, expected in zip(self.scenario.policies, expectations, strict=True)
+        ]
+        return Plan(
+            name=self.scenario.name,
+            subjects=subjects,
+            bounds=experiment.bounds.tolist(),
+            speed=None if self.load.ordered else self.load.speed,
+            warms_up=experiment.warmup > 0,
+            timed=experiment.workload.timed,
+            sized=experiment.workload.sized,
+        )
+
+    def _standing(self, control: Control) -> Standing:
+        standing = Standing.model_validate(control.call("GET", f"{self.services.monitor}/results"))
+        if [result.policy for result in standing.results] != list(self.services.edges):
+            raise RunError("the monitor has lost this run: it restarted, or another run took it")
+        return standing
+
+    def _document(
+        self,
+        standing: Standing,
+        status: LoadStatus | None,
+        seconds: float,
+        about: dict[str, object],
+    ) -> results.Document:
+        if status is None:
+            return results.document(self.scenario, standing.results, **about)
+        checked = [_cross_checked(result, standing, status) for result in standing.results]
+        replay: dict[str, object] = {"ordered": self.load.ordered, "seconds": round(seconds, 1)}
+        if not self.load.ordered:
+            replay |= {
+                "speed": self.load.speed,
+                "lateness": {"p99": status.lateness_p99, "max": status.lateness_max},
+                "fell_behind": status.lateness_max >= BEHIND,
+            }
+        document = results.document(self.scenario, checked, **about, replay=replay)
+        for row in document["results"]:
+            if (tally := status.policies.get(row["policy"])) and tally.requests:
+                row["load"] = tally.model_dump(include={"requests", "hits", "errors"})
+                row["latency"] = tally.model_dump(include={"p50", "p99", "p999"})
+            row["windows"] = row.pop("windows")  # last, for those who read the file
+        return document
+
+
+def _checkpoints(experiment: Experiment, *, ordered: bool) -> list[tuple[int, float]]:
+    """Where the replay pauses for a scrape: after the warm-up and, if ordered, each window."""
+    points = [(experiment.warmup, experiment.start)] if experiment.warmup else []
+    if ordered:
+        times = experiment.bounds[1:-1]
+        before = np.zeros(len(times), dtype=np.int64)
+        for batch in experiment.stream.batches():
+            before += batch.times.searchsorted(times)
+        points += zip(before.tolist(), times.tolist(), strict=True)
+    return points
+
+
+def _cross_checked(result: Result, standing: Standing, status: LoadStatus) -> Result:
+    """Locust and the edges count the same requests from opposite ends of the wire."""
+    tally = status.policies.get(result.policy)
+    sent = (tally.requests, tally.hits) if tally else (0, 0)
+    served = standing.served[result.policy]
+    if sent == served:
+        return result
+    counts = "Locust counted {:,} requests and {:,} hits, but the edges {:,} and {:,}"
+    return result.disturbed_by([counts.format(*sent, *served)])

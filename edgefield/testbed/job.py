@@ -1,0 +1,198 @@
+"""`edgefield run` as a whole: the services, one run or many, and the files that each leaves."""
+
+import signal
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from threading import Event
+
+from edgefield import output, results, terminal
+from edgefield.errors import RunError
+from edgefield.scenario import Scenario
+from edgefield.testbed.conductor import Conductor
+from edgefield.testbed.control import UnreachableError
+from edgefield.testbed.display import live_table
+from edgefield.testbed.load import LoadOptions
+from edgefield.testbed.pace import default_speed
+from edgefield.testbed.services import (
+    Services,
+    attach_services,
+    check_can_run_live,
+    start_services,
+)
+from edgefield.testbed.supervisor import Supervisor
+from edgefield_loadgen.demand import Demand
+from edgefield_stf.verdict import Expectation
+
+_RETRY_AFTER = 2.0
+
+
+@dataclass(frozen=True)
+class Job:
+    """After the first two, the fields are the command's options."""
+
+    load_scenario: Callable[..., Scenario]
+    tell: Callable[[str], None]
+    out: Path | None
+    force: bool
+    as_json: bool
+    speed: float | None
+    ordered: bool
+    repeat: bool
+    redis_url: str | None
+    origin_delay: float
+    edges: Mapping[str, list[str]]
+    predictor_url: str | None
+    monitor_url: str | None
+    resize: bool
+    workers: int
+    remote_workers: int
+    master: str | None
+    locust_web: str | None
+
+    def run(self) -> bool:
+        """Say whether all went well."""
+        scenario = self.load_scenario()
+        check_can_run_live(scenario)
+        load = self._load_options(scenario)
+        with (
+            _signals(signal.default_int_handler),
+            self._folder(scenario) as folder,
+            Supervisor() as supervisor,
+        ):
+            conductor = Conductor(supervisor, self._services(supervisor, scenario), scenario, load)
+            if not self.repeat:
+                return _went_well(self._run_once(conductor, folder))
+            with suppress(KeyboardInterrupt):
+                self._run_repeatedly(conductor, folder)
+            return True
+
+    def _run_repeatedly(self, conductor: Conductor, root: Path) -> None:
+        name, waiting = conductor.scenario.name, False
+        while True:
+            folder = output.new_folder(root, name)
+            try:
+                with _removed_if_empty(folder):
+                    if not self._run_once(conductor, folder)["complete"]:
+                        return
+            except UnreachableError as error:
+                conductor.supervisor.check()
+                if not waiting:
+                    self.tell(f"Waiting: {error}")
+                waiting = True
+                time.sleep(_RETRY_AFTER)
+                continue
+            scenario = self.load_scenario({"seed": conductor.scenario.settings.seed + 1})
+            load, waiting = self._load_options(scenario), False
+            conductor = replace(conductor, scenario=scenario, load=load)
+
+    def _run_once(self, conductor: Conductor, folder: Path) -> results.Document:
+        scenario, services = conductor.scenario, conductor.services
+        expectations = _expectations(scenario, self.tell)
+        services.reset(scenario, self.ordered, resize=self.resize or not self.edges)
+        for mismatch in services.mismatches(scenario) if self.edges else ():
+            self.tell(f"Warning: {mismatch}")
+        self.tell(_announcement(scenario, conductor.load))
+        self.tell(f"Live page: {services.monitor}/")
+
+        stop = Event()
+        with _signals(lambda *_: stop.set()):
+            with live_table() as on_look:
+                document = conductor.run(expectations, stop, on_look)
+            from edgefield import report  # matplotlib would delay the first request
+
+            report.write(folder, document)
+        results.show(document, self.as_json)
+        for notice in report.notices(document):
+            self.tell(notice)
+        self.tell(f"Report: {folder / 'report.html'}")
+        if "failure" in document:
+            raise RunError(document["failure"])
+        if stop.is_set() and self.repeat:
+            raise KeyboardInterrupt
+        return document
+
+    def _load_options(self, scenario: Scenario) -> LoadOptions:
+        load = LoadOptions(
+            speed=self.speed or default_speed(scenario.experiment, len(scenario.policies)),
+            ordered=self.ordered,
+            workers=self.workers,
+            remote_workers=self.remote_workers,
+            master=self.master,
+            web=self.locust_web,
+        )
+        load.check()
+        return load
+
+    def _services(self, supervisor: Supervisor, scenario: Scenario) -> Services:
+        if self.edges:
+            return attach_services(
+                supervisor, scenario, self.edges, self.predictor_url, self.monitor_url
+            )
+        return start_services(supervisor, scenario, self.redis_url, self.origin_delay)
+
+    @contextmanager
+    def _folder(self, scenario: Scenario) -> Iterator[Path]:
+        out = self.out or output.DEFAULT_ROOT if self.repeat else self.out
+        existed = bool(out and out.exists())
+        files = () if self.repeat else results.FILES
+        folder = output.claim_folder(out, scenario.name, files, force=self.force)
+        if existed:
+            yield folder
+        else:
+            with _removed_if_empty(folder):
+                yield folder
+
+
+def _expectations(scenario: Scenario, tell: Callable[[str], None]) -> list[Expectation | None]:
+    if not isinstance(scenario.experiment.workload, Demand):
+        return [None] * len(scenario.policies)
+    from edgefield_stf.predict import expect  # numba loads while the services start
+
+    with terminal.progress("Predicting") as progress:
+        found = expect(scenario.experiment, scenario.policies, progress)
+    expectations: list[Expectation | None] = []
+    for spec, expected in zip(scenario.policies, found, strict=True):
+        if isinstance(expected, Exception):
+            tell(f"Warning: {spec.text} has no prediction: {expected}")
+        expectations.append(None if isinstance(expected, Exception) else expected)
+    return expectations
+
+
+def _announcement(scenario: Scenario, load: LoadOptions) -> str:
+    experiment, count = scenario.experiment, len(scenario.policies)
+    targets = f"each of {count} policies" if count > 1 else scenario.policies[0].text
+    seconds = experiment.duration / load.speed
+    length = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:,.0f} min"
+    pace = "one at a time" if load.ordered else f"at speed {load.speed:g} (about {length})"
+    return f"Sending {experiment.stream.summary.requests:,} requests to {targets}, {pace}"
+
+
+def _went_well(document: results.Document) -> bool:
+    verdicts = {row.get("verdict") for row in document["results"]}
+    return bool(document["complete"]) and not verdicts & {"disagrees", "disturbed"}
+
+
+@contextmanager
+def _signals(handler: "signal._HANDLER") -> Iterator[None]:
+    """Treat Ctrl-C, SIGTERM and a closed terminal alike."""
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # as under nohup
+        numbers.append(signal.SIGHUP)
+    before = {number: signal.signal(number, handler) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, earlier in before.items():
+            signal.signal(number, earlier)
+
+
+@contextmanager
+def _removed_if_empty(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            folder.rmdir()

@@ -1,0 +1,37 @@
+"""A replay speed that the machine can hold."""
+
+import math
+import os
+
+import numpy as np
+
+from edgefield_stf.experiment import Experiment
+
+# About two thirds of what the whole testbed holds on a slow core when nearly all requests miss.
+_REQUESTS_PER_CORE = 800
+# Beyond this many cores, the one process that sends the requests is the limit.
+_MOST_CORES = 4
+_SLICES = 50
+_SECONDS_PER_WINDOW, _LEAST_SECONDS = 0.25, 5.0
+
+
+def default_speed(experiment: Experiment, policies: int) -> float:
+    """Scenario seconds a second at which the stream's busiest stretch stays within the budget."""
+    duration = experiment.duration
+    counts = sum(
+        np.histogram(batch.times, _SLICES, (0, duration))[0]
+        for batch in experiment.stream.batches()
+    )
+    peak_rate = max(int(np.max(counts)), 1) * _SLICES / duration * policies
+    budget = _REQUESTS_PER_CORE * min(_cores(), _MOST_CORES)
+    # A tiny stream is spread out all the same, so that scrapes can tell its windows apart.
+    shortest_run = min(_SECONDS_PER_WINDOW * (len(experiment.bounds) - 1), _LEAST_SECONDS)
+    speed = min(budget / peak_rate, duration / shortest_run)
+    digit = 10.0 ** (math.floor(math.log10(speed)) - 1)
+    return float(f"{speed // digit * digit:.2g}")
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -1,0 +1,150 @@
+"""The services of a run: started here, or running elsewhere."""
+
+import os
+import secrets
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from edgefield.errors import InputError
+from edgefield.scenario import Scenario
+from edgefield.testbed.control import Control, UnreachableError
+from edgefield.testbed.supervisor import Supervisor
+from edgefield.testbed.valkey import start_valkey
+from edgefield_loadgen.demand import Demand
+from edgefield_stf import seeds
+
+_READY_WITHIN = 15.0
+
+
+@dataclass(frozen=True)
+class Services:
+    edges: Mapping[str, list[str]]
+    """Each policy's nodes, as base URLs."""
+    predictor: str | None = None
+    monitor: str | None = None
+    token: str | None = field(default=None, repr=False)
+    supervisor: Supervisor | None = None
+    """Of those that were started here."""
+
+    def reset(self, scenario: Scenario, ordered: bool = False, *, resize: bool = True) -> None:
+        """Give the predictor the scenario, empty and seed each edge, and wait for them."""
+        if self.supervisor:
+            self.supervisor.wait_for(*self.supervisor.services)
+        settings, experiment = scenario.resolved(), scenario.experiment
+        with Control(self.token) as control:
+            if self.predictor and scenario.uses_forecast:
+                is_modelled = isinstance(experiment.workload, Demand)
+                body = {name: settings[name] for name in ("seed", "predictor")}
+                body["workload"] = settings["workload"] if is_modelled else None
+                control.call("PUT", f"{self.predictor}/scenario", body)
+            for spec in scenario.policies:
+                for node, url in enumerate(self.edges[spec.text]):
+                    body = {
+                        "seed": seeds.for_policy(experiment.seed, seeds.MEASURED, node),
+                        "capacity": str(experiment.capacity) if resize else None,
+                        "ordered": ordered,
+                    }
+                    control.call("POST", f"{url}/reset", body)
+                    _wait_until_ready(control, url)
+
+    def mismatches(self, scenario: Scenario) -> list[str]:
+        """How the edges differ from what the scenario, and so its prediction, takes them for."""
+        found = []
+        with Control(self.token) as control:
+            for spec in scenario.policies:
+                wanted = {"policy": spec.text, "capacity": str(scenario.experiment.capacity)}
+                for url in self.edges[spec.text]:
+                    state = control.call("GET", f"{url}/cache")
+                    found += [
+                        f"the edge at {url} has {name} {state[name]}, not {value}"
+                        for name, value in wanted.items()
+                        if state[name] != value
+                    ]
+        return found
+
+
+def check_can_run_live(scenario: Scenario) -> None:
+    for spec in scenario.policies:
+        if spec.policy.offline_only:
+            raise InputError(
+                f"policies: {spec.text} needs the future, so no edge can run it; "
+                "use `edgefield simulate`"
+            )
+
+
+def start_services(
+    supervisor: Supervisor,
+    scenario: Scenario,
+    redis_url: str | None = None,
+    origin_delay: float = 0.0,
+    monitor: bool = True,
+) -> Services:
+    """Start all that a scenario needs on loopback, without waiting: `reset` does that."""
+    check_can_run_live(scenario)
+    token = secrets.token_urlsafe()
+    env = {
+        "EDGEFIELD_TOKEN": token,
+        "EDGEFIELD_REDIS_URL": redis_url or start_valkey(supervisor)[1],
+    }
+    origin = supervisor.serve("origin", f"--delay={origin_delay}").url
+    predictor = None
+    if scenario.uses_forecast:
+        kind = scenario.settings.predictor.kind
+        predictor = supervisor.serve("predictor", f"--kind={kind}", env=env).url
+
+    run_id = secrets.token_hex(4)
+    edges: dict[str, list[str]] = {}
+    for spec in scenario.policies:
+        for _ in range(scenario.experiment.nodes):
+            name = f"edge-{sum(map(len, edges.values())) + 1}"
+            arguments = [
+                f"--name={name}",
+                f"--namespace={run_id}-{name}",
+                f"--policy={spec.text}",
+                f"--capacity={scenario.experiment.capacity}",
+                f"--origin-url={origin}/content/",
+                *([f"--predictor-url={predictor}"] if spec.policy.uses_forecast else []),
+            ]
+            label = f"{name} ({spec.text})"
+            edge = supervisor.serve("edge", *arguments, name=label, env=env, cwd=spec.folder)
+            edges.setdefault(spec.text, []).append(edge.url)
+    watcher = supervisor.serve("monitor", env=env).url if monitor else None
+    return Services(edges, predictor, watcher, token, supervisor)
+
+
+def attach_services(
+    supervisor: Supervisor,
+    scenario: Scenario,
+    edges: Mapping[str, list[str]],
+    predictor: str | None,
+    monitor: str | None,
+) -> Services:
+    """Use edges that are already running. A monitor is started here unless one is given."""
+    check_can_run_live(scenario)
+    nodes = scenario.experiment.nodes
+    for spec in scenario.policies:
+        if (given := len(edges.get(spec.text, ()))) != nodes:
+            raise InputError(
+                f"{spec.text} needs {nodes} of --edge {spec.text}=URL, one for each node, and has "
+                f"{given}; --policy and --nodes change what is needed"
+            )
+    if scenario.uses_forecast and not predictor:
+        raise InputError("these policies use a forecast; give their edges' --predictor-url")
+    token = os.environ.get("EDGEFIELD_TOKEN") or secrets.token_urlsafe()
+    monitor = monitor or supervisor.serve("monitor", env={"EDGEFIELD_TOKEN": token}).url
+    chosen = {spec.text: edges[spec.text] for spec in scenario.policies}
+    return Services(chosen, predictor, monitor, token, supervisor)
+
+
+def _wait_until_ready(control: Control, url: str) -> None:
+    deadline = time.monotonic() + _READY_WITHIN
+    while True:
+        try:
+            control.call("GET", f"{url}/readyz")
+        except UnreachableError:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.1)
+        else:
+            return

@@ -1,9 +1,9 @@
 """A stream of requests, read in batches so that its length costs no memory."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
@@ -41,8 +41,13 @@ class Summary:
     """What one pass over a stream finds."""
 
     requests: int
-    objects: int
     last_time: float
+    _count_objects: Callable[[], int] = field(repr=False, compare=False)
+
+    @cached_property
+    def objects(self) -> int:
+        """The number of distinct keys. A binary trace is read again to count them."""
+        return self._count_objects()
 
 
 class Stream(ABC):
@@ -69,7 +74,7 @@ class Stream(ABC):
             seen = grown(seen, len(self.keys))
             seen[batch.contents] = True
             requests, last_time = requests + len(batch), float(batch.times[-1])
-        return Summary(requests, int(seen.sum()), last_time)
+        return Summary(requests, last_time, partial(int, seen.sum()))
 
 
 class Sample(Stream):

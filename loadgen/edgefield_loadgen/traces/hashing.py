@@ -1,0 +1,213 @@
+"""Compiled hash tables for the keys of long traces, and the hash that samples keys.
+
+Both tables probe linearly and are at most half full. A look-up in a large one waits on memory, so
+each loop asks for the slot of a key some way ahead before it works on the present one.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import njit, types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from edgefield_loadgen.stream import Flags, Integers, grown
+from edgefield_loadgen.traces.rows import RawKeys
+
+_Words = NDArray[np.uint64]
+_Bytes = NDArray[np.uint8]
+
+_AHEAD = 16
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_LOW_HALF = np.uint64(2**32 - 1)
+
+
+def sampled(keys: RawKeys, share: float) -> Flags:
+    """Which keys fall in a fixed share of all possible ones. A larger share holds a smaller."""
+    hashes = _mix_all(keys.copy()) if isinstance(keys, np.ndarray) else _hash_all(*_buffers(keys))
+    # Mixed again, or the keys that are kept would crowd into one end of the table.
+    return np.asarray(_mix_all(hashes) / 2.0**64 < share)
+
+
+class KeyTable(ABC):
+    count = 0
+
+    @abstractmethod
+    def number(self, keys: RawKeys) -> Integers:
+        """Each key's number. A new key gets the next one."""
+
+    @abstractmethod
+    def key(self, number: int) -> int | str: ...
+
+
+def table_like(keys: RawKeys, known: Sequence[int | str]) -> KeyTable:
+    """A table for keys of this kind, in which the known ones have their places as numbers."""
+    if isinstance(keys, np.ndarray):
+        table: KeyTable = _IdTable()
+        table.number(np.array(known, dtype=np.uint64))
+    else:
+        import pyarrow as pa
+
+        table = _TextTable()
+        table.number(pa.array(known, pa.string()))
+    return table
+
+
+class _IdTable(KeyTable):
+    """A slot is an id and its number plus one, side by side."""
+
+    def __init__(self) -> None:
+        self._slots: _Words = np.zeros(2, dtype=np.uint64)
+        self._ids: _Words = np.zeros(0, dtype=np.uint64)
+
+    def number(self, keys: RawKeys) -> Integers:
+        most = self.count + len(keys)
+        self._ids = grown(self._ids, most)
+        if 4 * most > len(self._slots):
+            self._slots = np.zeros(_power_of_two(4 * most), dtype=np.uint64)
+            _number_ids(self._ids[: self.count], self._slots, self._ids, 0)
+        numbers, self.count = _number_ids(keys.copy(), self._slots, self._ids, self.count)
+        return np.asarray(numbers)
+
+    def key(self, number: int) -> int:
+        return int(self._ids[number])
+
+
+class _TextTable(KeyTable):
+    """A slot is half of a key's hash over its number plus one. The keys lie end to end."""
+
+    def __init__(self) -> None:
+        self._slots: _Words = np.zeros(1, dtype=np.uint64)
+        self._bounds: Integers = np.zeros(1, dtype=np.int64)
+        self._text: _Bytes = np.zeros(0, dtype=np.uint8)
+
+    def number(self, keys: RawKeys) -> Integers:
+        bounds, text = _buffers(keys)
+        most = self.count + len(keys)
+        self._text = grown(self._text, self._bounds[self.count] + len(text))
+        self._bounds = grown(self._bounds, most + 1)
+        if 2 * most > len(self._slots):
+            self._slots = _spread(self._slots, np.zeros(_power_of_two(2 * most), dtype=np.uint64))
+        numbers, self.count = _number_texts(
+            bounds, text, self._slots, self._bounds, self._text, self.count
+        )
+        return np.asarray(numbers)
+
+    def key(self, number: int) -> str:
+        return self._text[self._bounds[number] : self._bounds[number + 1]].tobytes().decode()
+
+
+def _power_of_two(least: int) -> int:
+    return 1 << (least - 1).bit_length()
+
+
+def _buffers(strings: RawKeys) -> tuple[Integers, _Bytes]:
+    """Where each string of an Arrow array starts and ends, and the bytes that those index."""
+    _, offsets, text = strings.buffers()
+    bounds = np.frombuffer(offsets, np.int32, len(strings) + 1, 4 * strings.offset)
+    return bounds.astype(np.int64), np.frombuffer(text or b"", np.uint8, bounds[-1]).copy()
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        byte_pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), byte_pointer)
+        kind = ir.FunctionType(ir.VoidType(), [byte_pointer, flag, flag, flag])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [byte_pointer], kind)
+        builder.call(function, [address, flag(0), flag(3), flag(1)])  # to read, keep, as data
+
+    return types.void(array, index), generate
+
+
+@njit(cache=True)  # type: ignore[untyped-decorator]
+def _mix(word: np.uint64) -> np.uint64:
+    """SplitMix64's output function (Steele, Lea and Flood)."""
+    word += _GOLDEN
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))
+
+
+@njit(cache=True)  # type: ignore[untyped-decorator]
+def _mix_all(words: _Words) -> _Words:
+    mixed = np.empty_like(words)
+    for index in range(len(words)):
+        mixed[index] = _mix(words[index])
+    return mixed
+
+
+@njit(cache=True)  # type: ignore[untyped-decorator]
+def _hash_all(bounds: Integers, text: _Bytes) -> _Words:
+    """FNV-1a, mixed."""
+    hashes = np.empty(len(bounds) - 1, dtype=np.uint64)
+    for index in range(len(hashes)):
+        word = np.uint64(0xCBF29CE484222325)
+        for at in range(bounds[index], bounds[index + 1]):
+            word = (word ^ np.uint64(text[np.uint64(at)])) * np.uint64(0x100000001B3)
+        hashes[index] = _mix(word)
+    return hashes
+
+
+@njit(cache=True)  # type: ignore[untyped-decorator]
+def _number_ids(ids: _Words, slots: _Words, known: _Words, count: int) -> tuple[Integers, int]:
+    one, two, mask = np.uint64(1), np.uint64(2), np.uint64(len(slots) - 2)
+    homes = _mix_all(ids)
+    numbers = np.empty(len(ids), dtype=np.int64)
+    for index in range(len(ids)):
+        _prefetch(slots, homes[min(index + _AHEAD, len(ids) - 1)] & mask)
+        slot = homes[index] & mask
+        while slots[slot + one] and slots[slot] != ids[index]:
+            slot = (slot + two) & mask
+        if not slots[slot + one]:
+            slots[slot] = known[count] = ids[index]
+            count += 1
+            slots[slot + one] = count
+        numbers[index] = slots[slot + one] - one
+    return numbers, count
+
+
+@njit(cache=True)  # type: ignore[untyped-decorator]
+def _number_texts(
+    bounds: Integers, text: _Bytes, slots: _Words, ends: Integers, known: _Bytes, count: int
+) -> tuple[Integers, int]:
+    one, half, mask = np.uint64(1), np.uint64(32), np.uint64(len(slots) - 1)
+    tags = _hash_all(bounds, text) >> half
+    numbers = np.empty(len(tags), dtype=np.int64)
+    for index in range(len(tags)):
+        _prefetch(slots, tags[min(index + _AHEAD, len(tags) - 1)] & mask)
+        start, length = bounds[index], bounds[index + 1] - bounds[index]
+        slot = tags[index] & mask
+        while slots[slot]:
+            number = np.int64(slots[slot] & _LOW_HALF) - 1
+            if slots[slot] >> half == tags[index] and ends[number + 1] - ends[number] == length:
+                same = 0
+                while same < length and known[ends[number] + same] == text[start + same]:
+                    same += 1
+                if same == length:
+                    break
+            slot = (slot + one) & mask
+        else:
+            number, count = np.int64(count), count + 1
+            slots[slot] = tags[index] << half | np.uint64(count)
+            ends[count] = ends[number] + length
+            for at in range(length):
+                known[ends[number] + at] = text[start + at]
+        numbers[index] = number
+    return numbers, count
+
+
+@njit(cache=True)  # type: ignore[untyped-decorator]
+def _spread(slots: _Words, larger: _Words) -> _Words:
+    mask = np.uint64(len(larger) - 1)
+    for entry in slots:
+        if entry:
+            slot = entry >> np.uint64(32) & mask
+            while larger[slot]:
+                slot = (slot + np.uint64(1)) & mask
+            larger[slot] = entry
+    return larger

@@ -1,0 +1,115 @@
+"""A text trace as blocks of whole lines, in UTF-8 and with Unix line ends."""
+
+import codecs
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+from edgefield_loadgen.errors import FileError
+from edgefield_loadgen.text import decode
+from edgefield_loadgen.traces.source import Source
+
+MAX_LINE_BYTES = 2**16
+_BLOCK_BYTES = 2**20
+
+
+@dataclass(frozen=True)
+class Block:
+    data: bytes
+    """Each line ends with a line feed."""
+    first: int
+    """The number of its first line."""
+    last: bool = False
+    """Whether it ends the file."""
+
+    @cached_property
+    def count(self) -> int:
+        return self.data.count(b"\n")
+
+    def lines(self) -> list[str]:
+        return self.data.decode().split("\n")[:-1]
+
+    def cut(self, line: int) -> tuple["Block", "Block"]:
+        """The lines before this one, and the rest."""
+        count = min(max(line - self.first, 0), self.count)
+        rest = self.data.split(b"\n", count)[-1]
+        before = self.data[: len(self.data) - len(rest)]
+        return Block(before, self.first), Block(rest, self.first + count, self.last)
+
+
+class Lines:
+    def __init__(self, source: Source, encoding: str) -> None:
+        self._source, self._encoding = source, encoding
+        self._legacy = False
+
+    def describe(self) -> str:
+        """The encoding, if it is worth a word."""
+        if self._legacy:
+            return "not UTF-8 (read as Windows-1252), "
+        return "" if self._encoding == "utf-8" else f"{self._encoding[:6].upper()}, "
+
+    def blocks(self) -> Iterator[Block]:
+        """Every line up to the end, or up to the first that is too long or is not text."""
+        first = 1
+        for data, last in self._whole_lines():
+            block = Block(self._cleaned(data), first, last)
+            if fault := _first_fault(block.data):
+                line = first + block.data.count(b"\n", 0, fault[0])
+                if line > first:
+                    yield block.cut(line)[0]
+                raise FileError(fault[1], line)
+            yield block
+            first += block.count
+
+    def _whole_lines(self) -> Iterator[tuple[bytes, bool]]:
+        """Runs of lines, each held back until it is known whether more follow."""
+        held = rest = b""
+        try:
+            for chunk in self._utf8_chunks():
+                data = rest + chunk
+                # A carriage return at the very end may be the first half of a line end.
+                end = max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1
+                if len(data) - end > 4 * MAX_LINE_BYTES:
+                    end = len(data)
+                if held and end:
+                    yield held, False
+                held, rest = data[:end] or held, data[end:]
+        except FileError:
+            if held:
+                yield held, False
+            raise
+        yield held + rest, True
+
+    def _utf8_chunks(self) -> Iterator[bytes]:
+        chunks = self._source.chunks(_BLOCK_BYTES)
+        if self._encoding == "utf-8":
+            yield from chunks
+            return
+        try:
+            yield from map(str.encode, codecs.iterdecode(chunks, self._encoding))
+        except UnicodeDecodeError as error:
+            raise FileError(f"its {self._encoding.upper()} is damaged: {error.reason}") from None
+
+    def _cleaned(self, data: bytes) -> bytes:
+        if not data.isascii():
+            text, legacy = decode(data)
+            self._legacy |= legacy
+            # Files that were joined have byte-order marks in the middle too.
+            data = unicodedata.normalize("NFC", text.replace("\ufeff", "")).encode()
+        if b"\r" in data:
+            data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        return data if data.endswith(b"\n") else data + b"\n"
+
+
+def _first_fault(data: bytes) -> tuple[int, str] | None:
+    """Where the first line is that cannot be read, and why."""
+    faults = []
+    if (zero := data.find(b"\0")) >= 0:
+        faults.append((zero, "it holds a zero byte, as no text does; is the file damaged?"))
+    start = 0
+    while end := data.rfind(b"\n", start, start + MAX_LINE_BYTES + 1) + 1:
+        start = end
+    if start < len(data):
+        faults.append((start, f"it is longer than the limit of {MAX_LINE_BYTES:,} bytes"))
+    return min(faults, default=None)

@@ -1,0 +1,107 @@
+"""One pass over a trace's rows: sampled, repeated, cut at the limit and put on a clock from 0."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from edgefield_loadgen.stream import DEFAULT_SIZE, Batch, Floats, Integers
+from edgefield_loadgen.traces.keys import Keys
+from edgefield_loadgen.traces.rows import Reader, Rows
+
+_LONGEST_BATCH = 2**18
+_MOST_REASONS = 12
+
+
+class Selection:
+    """The requests that are wanted, and an account of what was met on the way."""
+
+    def __init__(self, reader: Reader, limit: int | None, sample: float | None) -> None:
+        self._reader, self._limit, self._sample = reader, limit, sample
+        self.requests = 0
+        self.last_time = 0.0
+        self.left_out: Counter[str] = Counter()
+        self.steps_forward = self.steps_back = 0
+        self.furthest_back = 0.0
+        self._origin = self._previous = 0.0
+
+    def survey(self) -> None:
+        """Make the account alone, which needs no key's number."""
+        for rows in self._rows():
+            for which in _repeats(rows):
+                self._times(rows, which)
+
+    def batches(self, keys: Keys) -> Iterator[Batch]:
+        for rows in self._rows():
+            contents = keys.number(rows.keys)
+            sizes = np.full(len(rows), DEFAULT_SIZE) if rows.sizes is None else rows.sizes
+            for which in _repeats(rows):
+                times = self._times(rows, which)
+                yield Batch(times, contents[which], sizes[which].astype(np.int64, copy=False))
+
+    def _rows(self) -> Iterator[Rows]:
+        for whole in self._reader.rows():
+            rows = self._sampled(whole)
+            room = None if self._limit is None else self._limit - self.requests
+            if ends := room is not None and room <= _requests_in(rows):
+                rows = _first(rows, room)
+            for reason, lines in rows.left_out.items():
+                read = lines[lines < rows.lines[-1]] if ends and rows.lines is not None else lines
+                known = reason in self.left_out or len(self.left_out) < _MOST_REASONS
+                self.left_out += {reason if known else "other": len(read)}
+            if len(rows):
+                yield rows
+            if ends:
+                return
+
+    def _sampled(self, rows: Rows) -> Rows:
+        if self._sample is None or self._sample == 1 or not len(rows):
+            return rows
+        from edgefield_loadgen.traces.hashing import sampled
+
+        return rows.only(sampled(rows.keys, self._sample))
+
+    def _times(self, rows: Rows, which: slice | Integers) -> Floats:
+        """The file's order is kept, so where its times step back, the clock waits for them."""
+        if rows.times is None:
+            count = len(rows) if isinstance(which, slice) else len(which)
+            times = np.arange(self.requests, self.requests + count, dtype=np.float64)
+        else:
+            if not self.requests:
+                self._origin = float(rows.times[0])
+            times = rows.times[which] - self._origin
+            back = np.count_nonzero(times[1:] < times[:-1]) + (times[0] < self._previous)
+            forward = np.count_nonzero(times[1:] > times[:-1]) + (times[0] > self._previous)
+            self.steps_back += int(back)
+            self.steps_forward += int(forward)
+            self._previous = float(times[-1])
+            if back or times[0] < self.last_time:
+                held = np.maximum(np.maximum.accumulate(times), self.last_time)
+                self.furthest_back = max(self.furthest_back, float((held - times).max()))
+                times = held
+        self.requests += len(times)
+        self.last_time = float(times[-1])
+        return times
+
+
+def _requests_in(rows: Rows) -> int:
+    return len(rows) if rows.counts is None else int(rows.counts.sum())
+
+
+def _first(rows: Rows, requests: int) -> Rows:
+    if rows.counts is None:
+        return rows.only(np.arange(len(rows)) < requests)
+    kept = rows.only(rows.counts.cumsum() - rows.counts < requests)
+    assert kept.counts is not None
+    kept.counts[-1] -= kept.counts.sum() - requests
+    return kept
+
+
+def _repeats(rows: Rows) -> Iterator[slice | Integers]:
+    """The row of each request, in pieces that stay small however often a row repeats."""
+    if rows.counts is None:
+        yield slice(None)
+        return
+    ends = rows.counts.cumsum()
+    for start in range(0, ends[-1], _LONGEST_BATCH):
+        yield ends.searchsorted(np.arange(start, min(start + _LONGEST_BATCH, ends[-1])), "right")

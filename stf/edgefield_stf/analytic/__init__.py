@@ -1,0 +1,47 @@
+"""Predictions at any scale, from each content's caching probability alone: the paper's lambda."""
+
+import numpy as np
+
+from edgefield_loadgen.demand import Demand
+from edgefield_loadgen.stream import Floats
+from edgefield_policies import PolicySpec
+from edgefield_policies.eviction.lru import LRU
+from edgefield_policies.predictor import PredictorSettings
+from edgefield_stf.analytic import mean_field, recency
+from edgefield_stf.experiment import Experiment
+
+__all__ = ["expected_hits", "obstacle"]
+
+
+def obstacle(experiment: Experiment, spec: PolicySpec) -> str | None:
+    """Why the analytic method cannot predict this, and what can; None if it can."""
+    if not isinstance(experiment.workload, Demand):
+        return "a trace has no popularity model to predict from; use `edgefield simulate`"
+    if spec.policy is not LRU and spec.policy not in mean_field.RULES:
+        return f"{spec.text} has no analytic model; use --method ensemble"
+    if spec.policy.uses_forecast and experiment.predictor.learns:
+        return f"{spec.text} has no analytic model with a learned forecast; use --method ensemble"
+    if experiment.capacity.in_bytes:
+        return "the analytic method needs a capacity in objects; use --method ensemble"
+    return None
+
+
+def expected_hits(
+    demand: Demand,
+    spec: PolicySpec,
+    capacity: int,
+    predictor: PredictorSettings,
+    bounds: Floats,
+    whole: Demand | None = None,
+) -> Floats:
+    """The expected hits between each two bounds, of one cache that is empty at time 0.
+
+    If the cache is one of several nodes, `demand` is its share of `whole`.
+    """
+    if not len(demand):
+        return np.zeros(len(bounds) - 1)
+    if spec.policy is LRU:
+        timeline, ratios = recency.hit_ratios(demand, capacity)
+    else:
+        timeline, ratios = mean_field.hit_ratios(demand, spec, capacity, predictor, whole or demand)
+    return timeline.hits_between(bounds, ratios)

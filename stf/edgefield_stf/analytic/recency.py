@@ -1,0 +1,147 @@
+"""LRU: a content is cached if fewer than L others were requested since its own last request.
+
+With Poisson arrivals the contents are independent, so that number is Poisson-binomial, and the hit
+probability is one integral over the time of the last request. Its cost grows with L. But the number
+also scatters less, so a large cache takes it at its mean: Che's approximation, moving in time.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numba import njit
+from scipy.special import gammaincinv
+
+from edgefield_loadgen.demand import Demand, ShotNoise
+from edgefield_loadgen.stream import Floats
+from edgefield_stf.analytic.timeline import Timeline, alive, blocks, exposure, ratio
+
+LARGEST_INTEGRATED = 100
+"""The capacity above which Che's approximation takes over."""
+
+_WORK = 4e7
+_UNLIKELY = 1e-4
+_GAUSS_POINTS = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))
+_BISECTIONS = 8
+
+_Back = Callable[[Floats], Floats]
+
+
+def hit_ratios(demand: Demand, capacity: int) -> tuple[Timeline, Floats]:
+    """Cells that cover the run, and the hit ratio in each."""
+    integrated = demand.timed and capacity <= LARGEST_INTEGRATED
+    timeline = Timeline.of(demand, _WORK / (1 + integrated * capacity / 20))
+    if isinstance(demand, ShotNoise):
+        # After an entrance the ratio climbs for as long as the cache remembers, and then levels.
+        entrances = np.intersect1d(demand.entrance, timeline.edges)
+        settled = timeline.time_of(timeline.requests_by(entrances) + 1.25 * capacity)
+        timeline = timeline.split(settled)
+    times = timeline.middles if demand.timed else timeline.edges[:-1]
+    exposed = exposure(demand)
+    ratios = []
+    for block in blocks(demand, len(times)):
+        now = times[block]
+        since = _horizon(timeline, exposed, now[0], capacity)
+        chosen = alive(exposed, since, timeline.edges[block.stop])
+        past = _Past(timeline, exposed.only(chosen), now, since)
+        rates = _rates(demand.only(chosen), now)
+        hits = (_integrated if integrated else _at_the_mean)(past, rates, capacity)
+        ratios.append(ratio(hits, rates.sum(axis=1)))
+    return timeline, np.concatenate(ratios).clip(0, 1)
+
+
+def _rates(demand: Demand, times: Floats) -> Floats:
+    return np.array([demand.rates(time) for time in times])
+
+
+def _horizon(timeline: Timeline, exposed: Demand, now: float, capacity: int) -> float:
+    """A time so long before now that the cache has almost surely forgotten all before it."""
+    enough = gammaincinv(capacity + 1, 1 - _UNLIKELY)
+    by_now, back = exposed.expected(now), 2 * enough
+    while (since := float(timeline.time_of(timeline.requests_by(now) - back))) > 0:
+        if -np.expm1(exposed.expected(since) - by_now).sum() > enough:
+            break
+        back *= 2
+    return since
+
+
+class _Past:
+    """Looks back from several times at once, over a number of expected requests."""
+
+    def __init__(self, timeline: Timeline, exposed: Demand, now: Floats, since: float) -> None:
+        self._timeline, self._exposed = timeline, exposed
+        self._by_now = exposed.expected(now[:, None])
+        self._position = timeline.requests_by(now)
+        self.reach = self._position - timeline.requests_by(since)
+        """How far back it is worth looking from each time."""
+
+    def exposures(self, back: float | Floats) -> Floats:
+        """Each content's part of the last `back` requests, with a row for each time."""
+        then = self._timeline.time_of(self._position - back)
+        return (self._by_now - self._exposed.expected(then[:, None])).clip(min=0)
+
+
+def _integrated(past: _Past, rates: Floats, capacity: int) -> Floats:
+    """The rate of hits, summed over ever older times for each content's last request."""
+    back = gammaincinv(capacity, _UNLIKELY) + 0.05
+    near = past.exposures(back)
+    unseen = np.exp(-near)
+    hits = np.vecdot(rates, 1 - unseen)
+    while back < past.reach.max():
+        back *= math.exp(min(0.6, 1.4 / math.sqrt(capacity)))
+        far = past.exposures(back)
+        points = np.exp(np.concatenate([(near - far) * point - near for point in _GAUSS_POINTS]))
+        newly_seen = unseen - (unseen := np.exp(-far))
+        first, second = np.split(points, 2)
+        weights = np.tile(rates * newly_seen / (first + second + 1e-300), (2, 1)) * points
+        kept, room = _survivors(points.T.copy(), weights.T.copy(), capacity)
+        hits += kept.reshape(2, -1).sum(axis=0)
+        if room < _UNLIKELY:
+            break
+        near = far
+    return hits
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _survivors(unseen: Floats, weights: Floats, capacity: int) -> tuple[Floats, float]:
+    """For each column, the sum of every content's weight times the chance that fewer than
+    `capacity` others are seen; and the highest chance that at most `capacity` are seen in all.
+    """
+    contents, columns = unseen.shape
+    # Row k + 1 is for k contents seen. `others` leaves out one content, and carries its weight.
+    count, others = np.zeros((capacity + 2, columns)), np.zeros((capacity + 2, columns))
+    for column in range(columns):
+        count[1, column] = 1.0
+    for content in range(contents):
+        stay, weight = unseen[content], weights[content]
+        for k in range(capacity + 1, 0, -1):
+            these, fewer = others[k], others[k - 1]
+            all_these, all_fewer = count[k], count[k - 1]
+            for c in range(columns):
+                these[c] = fewer[c] + stay[c] * (these[c] - fewer[c]) + weight[c] * all_these[c]
+            for c in range(columns):
+                all_these[c] = all_fewer[c] + stay[c] * (all_these[c] - all_fewer[c])
+    room = 0.0
+    for column in range(columns):
+        total = 0.0
+        for k in range(1, capacity + 1):
+            others[0, column] += others[k, column]
+            total += count[k, column]
+        room = max(room, total + count[capacity + 1, column])
+    return others[0], room
+
+
+def _at_the_mean(past: _Past, rates: Floats, capacity: int) -> Floats:
+    """The rate of hits if the cache holds all that was requested since L were expected to be."""
+
+    def looking(back: Floats) -> Floats:
+        seen = -np.expm1(-past.exposures(back))
+        return np.array([back, seen.sum(axis=1), np.vecdot(rates, seen)])
+
+    near, far = looking(np.minimum(capacity - 1, past.reach)), looking(past.reach + 1)
+    for _ in range(_BISECTIONS):
+        middle = looking(np.sqrt((near[0] + 1) * (far[0] + 1)) - 1)
+        fits = middle[1] <= capacity
+        near, far = np.where(fits, middle, near), np.where(fits, far, middle)
+    between = ratio(capacity - near[1], far[1] - near[1]).clip(0, 1)
+    return near[2] + between * (far[2] - near[2])

@@ -2,9 +2,11 @@
 
 import click
 
-from edgefield.cli.serve import edge, monitor, origin, predictor
+from edgefield.cli.serve import edge, monitor, origin, predictor, worker
 
 
-@click.group("serve", commands=[edge.command, origin.command, predictor.command, monitor.command])
+@click.group(
+    "serve", commands=[service.command for service in (edge, origin, predictor, monitor, worker)]
+)
 def command() -> None:
     """Start one service by itself."""

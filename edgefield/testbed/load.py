@@ -1,0 +1,146 @@
+"""Starts, watches and stops the Locust processes that replay a stream."""
+
+import socket
+import subprocess
+import tempfile
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from edgefield.errors import InputError
+from edgefield.testbed.supervisor import Child, Supervisor
+from edgefield_loadgen.replay import tape
+from edgefield_loadgen.replay.plan import LOCUST, TOKEN_VARIABLE, Address, Plan
+from edgefield_loadgen.replay.status import LoadStatus, Tally
+from edgefield_loadgen.stream import Stream
+
+__all__ = ["LoadOptions", "LoadStatus", "Replay", "Tally", "start_replay"]
+
+
+@dataclass(frozen=True)
+class LoadOptions:
+    speed: float
+    """Scenario seconds in a wall second. At infinity, requests go as fast as they are answered."""
+    ordered: bool = False
+    """Send each edge its next request when it has answered the last, whatever the speed."""
+    checkpoints: Sequence[tuple[int, float]] = ()
+    """(index, time): pause until all earlier requests are answered, and POST the time."""
+    checkpoint_url: str | None = None
+    token: str | None = None
+    workers: int = 0
+    """Worker processes to start here. With no workers at all, one process does everything."""
+    remote_workers: int = 0
+    """Workers to wait for, which others start."""
+    master: str | None = None
+    """HOST:PORT on which to listen for workers."""
+    web: str | None = None
+    """HOST:PORT on which to serve Locust's page."""
+    in_flight: int = 128
+    """The most unanswered requests at each edge. Beyond it the replay falls behind."""
+    timeout: float = 60.0
+    """The seconds after its actual sending at which a request has failed."""
+
+    def check(self) -> None:
+        """Raise `InputError` for what would stop a replay from starting."""
+        if self.remote_workers and not self.master:
+            raise InputError("--remote-workers needs --master HOST:PORT, for them to connect to")
+        _free_address("--master", self.master)
+        _free_address("--locust-web", self.web)
+
+
+class Replay:
+    """A replay under way. Its processes last until it is stopped, or is seen to be done."""
+
+    def __init__(self, supervisor: Supervisor, plan: Plan, options: LoadOptions) -> None:
+        self._supervisor, self._plan = supervisor, plan
+        self._children: list[Child] = []
+        path = plan.tape.with_name("plan.json")
+        path.write_text(plan.model_dump_json(), encoding="utf-8")
+        self._start("Locust", "lead", str(path), options.token)
+        if options.workers:
+            supervisor.wait_until(lambda: self.status().master is not None, self._children[0])
+            master = _from_this_host(Address.parse(str(self.status().master)))
+            for number in range(1, options.workers + 1):
+                self._start(f"Locust worker {number}", "follow", str(master))
+
+    def status(self) -> LoadStatus:
+        """Fresh within about half a second. Raises `RunError` if Locust has died."""
+        status = self._published()
+        if status.done:
+            return self.stop()
+        # A worker ends well when its master dies, so the worse status is the cause.
+        codes = {child: child.process.poll() for child in self._children}
+        if ended := [(child, code) for child, code in codes.items() if code is not None]:
+            child, code = max(ended, key=lambda pair: abs(pair[1]))
+            self.stop(patience=0)
+            raise child.failure(f"died with {'signal' if code < 0 else 'status'} {abs(code)}")
+        return status
+
+    def stop(self, patience: float = 60) -> LoadStatus:
+        """Send no more, let the requests in flight finish, and give the final counts."""
+        if self._children:
+            leader = self._children[0].process
+            leader.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                leader.wait(patience)
+            leader.kill()
+            self._supervisor.stop(*self._children)
+            self._children = []
+            self._plan.tape.unlink()
+        return self._published()
+
+    def _published(self) -> LoadStatus:
+        try:
+            return LoadStatus.model_validate_json(self._plan.status.read_bytes())
+        except FileNotFoundError:
+            return LoadStatus(policies={policy: Tally() for policy in self._plan.edges})
+
+    def _start(self, name: str, role: str, argument: str, token: str | None = None) -> None:
+        command, env = [*LOCUST, role, argument], {TOKEN_VARIABLE: token or ""}
+        self._children.append(self._supervisor.start(name, command, env=env))
+
+
+def start_replay(
+    supervisor: Supervisor, stream: Stream, edges: Mapping[str, Sequence[str]], options: LoadOptions
+) -> Replay:
+    """Send the whole stream to each policy. `edges` has the base URL of each of its nodes."""
+    options.check()
+    (nodes,) = {len(urls) for urls in edges.values()}
+    folder = Path(tempfile.mkdtemp(prefix="replay-", dir=supervisor.folder))
+    workers = options.workers + options.remote_workers
+    plan = Plan(
+        tape=folder / "tape.jsonl",
+        status=folder / "status.json",
+        edges={policy: list(urls) for policy, urls in edges.items()},
+        speed=options.speed,
+        ordered=options.ordered,
+        in_flight=options.in_flight,
+        timeout=options.timeout,
+        checkpoint_url=options.checkpoint_url,
+        workers=workers,
+        master=_free_address("--master", options.master or "127.0.0.1:0") if workers else None,
+        web=_free_address("--locust-web", options.web),
+    )
+    tape.write(plan.tape, stream, nodes, options.checkpoints)
+    return Replay(supervisor, plan, options)
+
+
+def _from_this_host(address: Address) -> Address:
+    loopback = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+    return address._replace(host=loopback.get(address.host, address.host))
+
+
+def _free_address(option: str, text: str | None) -> Address | None:
+    """The address with its host as a number, which is all that ZeroMQ binds."""
+    if text is None:
+        return None
+    try:
+        address = Address.parse(text)
+        family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+        with socket.create_server(address, family=family) as trial:
+            return address._replace(host=trial.getsockname()[0])
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from error
+    except OSError as error:
+        raise InputError(f"{option}: cannot listen on {text}: {error.strerror}") from error

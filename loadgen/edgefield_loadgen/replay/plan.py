@@ -1,0 +1,91 @@
+"""What a replay is told to do."""
+
+import math
+import sys
+from pathlib import Path
+from typing import NamedTuple, Self
+
+from pydantic import BaseModel, ConfigDict
+
+LOCUST = (sys.executable, "-P", "-m", __package__)
+"""The command for a Locust process, before its role."""
+TOKEN_VARIABLE = "EDGEFIELD_TOKEN"
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        host, _, port = text.rpartition(":")
+        host = host.removeprefix("[").removesuffix("]")
+        if not (host and port.isdecimal() and int(port) <= 65535):
+            raise ValueError(f"{text!r} is not HOST:PORT, such as 127.0.0.1:5557")
+        return cls(host, int(port))
+
+    @property
+    def url_host(self) -> str:
+        return f"[{self.host}]" if ":" in self.host else self.host
+
+    def __str__(self) -> str:
+        return f"{self.url_host}:{self.port}"
+
+
+class Lane(BaseModel):
+    """The requests of one edge, or a share of them, which one player sends in order."""
+
+    policy: str
+    node: int
+    url: str
+    share: int
+    shares: int
+
+
+class Part(BaseModel):
+    """One player's share of a replay."""
+
+    lanes: list[Lane]
+    speed: float
+    in_flight: int
+    timeout: float
+
+
+class Plan(BaseModel):
+    model_config = ConfigDict(ser_json_inf_nan="constants")
+
+    tape: Path
+    status: Path
+    edges: dict[str, list[str]]
+    speed: float
+    ordered: bool
+    in_flight: int
+    timeout: float
+    checkpoint_url: str | None
+    workers: int
+    master: Address | None
+    web: Address | None
+
+    def parts(self) -> list[Part]:
+        """One for each player.
+
+        Only a single sender can keep an edge's requests in order, so an edge is shared only when
+        there are more players than edges, and never in an ordered replay.
+        """
+        players = max(self.workers, 1)
+        edges = [(policy, *node) for policy, urls in self.edges.items() for node in enumerate(urls)]
+        shares = 1 if self.ordered else math.ceil(players / len(edges))
+        lanes = [
+            Lane(policy=policy, node=node, url=url, share=share, shares=shares)
+            for policy, node, url in edges
+            for share in range(shares)
+        ]
+        return [
+            Part(
+                lanes=lanes[player::players],
+                speed=math.inf if self.ordered else self.speed,
+                in_flight=1 if self.ordered else math.ceil(self.in_flight / shares),
+                timeout=self.timeout,
+            )
+            for player in range(players)
+        ]

@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import redirect_stdout
+from pathlib import Path
 
 import click
 
@@ -10,20 +11,30 @@ from edgefield.cli import options
 
 @click.command("simulate")
 @options.scenario_options()
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Write results.json, windows.csv and report.html to this folder.",
+)
+@options.force
 @options.as_json
-def command(load_scenario: options.LoadScenario, as_json: bool) -> None:
+def command(
+    load_scenario: options.LoadScenario, out: Path | None, force: bool, as_json: bool
+) -> None:
     """Serve a scenario's requests offline, with no network.
 
-    The counts are those of `edgefield run --ordered`. For a trace, the ceiling is the hit ratio of
-    a cache that never evicts.
+    The counts are those of `edgefield run --ordered`. A trace also gets those of an infinite
+    cache, which no policy can beat.
     """
-    from edgefield import results, terminal
+    from edgefield import output, results, terminal
     from edgefield_stf.results import Result
-    from edgefield_stf.simulator import simulate
+    from edgefield_stf.simulator import Counts, simulate
 
     # What a plug-in prints must not end up in the JSON.
     with redirect_stdout(sys.stderr):
         scenario = load_scenario()
+        if out:
+            output.claim_folder(out, scenario.name, results.FILES, force=force)
         with terminal.progress("Simulating") as progress:
             outcomes = simulate(scenario.experiment, scenario.policies, progress=progress)
     found = [
@@ -32,6 +43,14 @@ def command(load_scenario: options.LoadScenario, as_json: bool) -> None:
         else outcome.result(spec.text)
         for spec, outcome in zip(scenario.policies, outcomes, strict=True)
     ]
-    results.show(results.document(scenario, found), as_json)
+    infinite = next((own.infinite_cache for own in outcomes if isinstance(own, Counts)), None)
+    bound = {"infinite_cache": infinite.ratios()} if infinite else {}
+    document = results.document(scenario, found, **bound)
+    results.show(document, as_json)
+    if out:
+        from edgefield import report
+
+        report.write(out, document)
+        options.tell(f"Report: {out / 'report.html'}")
     if any(result.failure for result in found):
         sys.exit(1)

@@ -1,0 +1,245 @@
+"""The hit ratio that a policy is expected to get, by the best method that serves."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+
+from edgefield_loadgen.demand import Demand
+from edgefield_loadgen.stream import Floats
+from edgefield_policies import Capacity, PolicySpec
+from edgefield_policies.predictor import PredictorSettings
+from edgefield_stf import analytic, exact
+from edgefield_stf.ensemble import ROUNDS, Runs, available_cores, expected_requests, run_ensemble
+from edgefield_stf.errors import PredictionError
+from edgefield_stf.experiment import Experiment
+from edgefield_stf.results import Result, Window
+from edgefield_stf.simulator import Progress
+from edgefield_stf.verdict import Expectation
+
+Method = Literal["auto", "exact", "analytic", "ensemble"]
+
+# Enough cells that a live window, whose bounds follow the scrapes, cuts only a small part of one.
+_GRID_CELLS = 1000
+# Contents times cells: what bounds the cost of the ceiling, and of the analytic curve of a run.
+_MOST_CEILING_WORK = 10_000_000
+_MOST_ANALYTIC_CONTENTS = 5000
+
+
+class _Model(Protocol):
+    def obstacle(self, experiment: Experiment, spec: PolicySpec) -> str | None: ...
+
+    def expected_hits(
+        self,
+        demand: Demand,
+        spec: PolicySpec,
+        capacity: int,
+        predictor: PredictorSettings,
+        bounds: Floats,
+        whole: Demand | None = None,
+    ) -> Floats: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Expected requests and hits, with an entry for each window between the bounds."""
+
+    method: Method
+    bounds: Floats
+    requests: Floats
+    hits: Floats
+    standard_error: float | None = None
+    """Of the ensemble's whole-run hit ratio."""
+    standard_errors: Floats | None = None
+    """Of its hit ratio in each window."""
+
+    @property
+    def hit_ratio(self) -> float:
+        return _ratio(self.hits.sum(), self.requests.sum()) or 0.0
+
+    def result(self, policy: str, ceiling: Floats | None = None) -> Result:
+        windows = [
+            Window(
+                start=self.bounds[n],
+                end=self.bounds[n + 1],
+                predicted=_ratio(self.hits[n], requests),
+                standard_error=None if self.standard_errors is None else self.standard_errors[n],
+                ceiling=None if ceiling is None else _ratio(ceiling[n], requests),
+            )
+            for n, requests in enumerate(self.requests)
+        ]
+        return Result(
+            policy=policy,
+            method=self.method,
+            predicted=self.hit_ratio,
+            standard_error=self.standard_error,
+            ceiling=None if ceiling is None else _ratio(ceiling.sum(), self.requests.sum()),
+            windows=windows,
+        )
+
+
+def predict(
+    experiment: Experiment, spec: PolicySpec, method: Method = "auto", rounds: int = ROUNDS
+) -> Prediction:
+    """One policy's prediction. `auto` takes exact if it is quick, then analytic, then ensemble."""
+    (prediction,) = predict_each(experiment, [spec], method, rounds)
+    if isinstance(prediction, Exception):
+        raise prediction
+    return prediction
+
+
+def predict_each(
+    experiment: Experiment,
+    specs: Sequence[PolicySpec],
+    method: Method = "auto",
+    rounds: int = ROUNDS,
+    *,
+    workers: int = 1,
+    progress: Progress | None = None,
+) -> list[Prediction | Exception]:
+    """Each policy's prediction, or how it failed. A refusal is raised before any work starts."""
+    demand = experiment.demand
+    methods = [_choose(experiment, spec, method) for spec in specs]
+    bounds, report = experiment.bounds, progress or (lambda share: None)
+    requests = expected_requests(demand, bounds)
+    found: dict[int, Prediction | Exception] = {}
+    for n, (spec, chosen) in enumerate(zip(specs, methods, strict=True)):
+        if chosen != "ensemble":
+            hits = _modelled(exact if chosen == "exact" else analytic, experiment, spec, bounds)
+            found[n] = Prediction(chosen, bounds, requests, hits)
+            report(len(found) / len(specs))
+    if sampled := [n for n in range(len(specs)) if n not in found]:
+        ensembles = run_ensemble(
+            experiment,
+            [specs[n] for n in sampled],
+            bounds,
+            rounds,
+            smooth=True,
+            workers=workers,
+            progress=lambda share: report(1 - (1 - share) * len(sampled) / len(specs)),
+        )
+        for n, runs in zip(sampled, ensembles, strict=True):
+            found[n] = runs if isinstance(runs, Exception) else _estimate(runs, bounds, requests)
+    return [found[n] for n in range(len(specs))]
+
+
+def expect(
+    experiment: Experiment,
+    specs: Sequence[PolicySpec],
+    progress: Progress | None = None,
+    *,
+    workers: int | None = None,
+) -> list[Expectation | Exception]:
+    """What each policy's live run is judged against, or how it failed. By default, on all cores."""
+    demand = experiment.demand
+    grid = _refined(experiment.bounds, _GRID_CELLS, whole=not demand.timed)
+    ensembles = run_ensemble(
+        experiment, specs, grid, workers=workers or available_cores(), progress=progress
+    )
+    requests, most = expected_requests(demand, grid), _ceiling(experiment, grid)
+
+    def expectation(spec: PolicySpec, runs: Runs) -> Expectation:
+        def curve(model: _Model, serves: bool) -> list[float] | None:
+            return _modelled(model, experiment, spec, grid).tolist() if serves else None
+
+        small = len(demand) <= _MOST_ANALYTIC_CONTENTS
+        return Expectation(
+            grid=grid.tolist(),
+            rounds=ROUNDS,
+            runs=Expectation.pack(runs.hits.astype(np.int64), runs.requests.astype(np.int64)),
+            requests=requests.tolist(),
+            exact=curve(exact, _choose(experiment, spec, "auto") == "exact"),
+            analytic=curve(analytic, small and analytic.obstacle(experiment, spec) is None),
+            ceiling=most.tolist(),
+        )
+
+    return [
+        runs if isinstance(runs, Exception) else expectation(spec, runs)
+        for spec, runs in zip(specs, ensembles, strict=True)
+    ]
+
+
+def ceiling(experiment: Experiment, bounds: Floats) -> Floats | None:
+    """Each window's expected hits if the most popular contents were always resident.
+
+    No policy that cannot see future requests does better in expectation. A trace has none.
+    """
+    return _ceiling(experiment, bounds) if isinstance(experiment.workload, Demand) else None
+
+
+def _ceiling(experiment: Experiment, bounds: Floats) -> Floats:
+    demand = experiment.demand
+    cells = min(_GRID_CELLS, _MOST_CEILING_WORK // len(demand))
+    grid = _refined(bounds, cells if demand.timed else demand.duration, whole=not demand.timed)
+    most = np.zeros(len(grid) - 1)
+    for share in experiment.node_demands:
+        before = share.expected(grid[0])
+        for cell, time in enumerate(grid[1:]):
+            by_end = share.expected(time)
+            most[cell] += _most_hits(by_end - before, share, experiment.capacity)
+            before = by_end
+    return np.add.reduceat(most, grid.searchsorted(bounds[:-1]))
+
+
+def _most_hits(requests: Floats, demand: Demand, capacity: Capacity) -> float:
+    if not capacity.in_bytes:
+        left_out = max(len(requests) - capacity.limit, 0)
+        return float(np.partition(requests, left_out)[left_out:].sum()) if len(requests) else 0.0
+    # The fractional knapsack: the most requests for each byte first, and a part of the last.
+    fits = demand.sizes <= capacity.limit
+    order = np.argsort(-requests[fits] / np.maximum(demand.sizes[fits], 1e-9))
+    requests, sizes = requests[fits][order], demand.sizes[fits][order]
+    beyond = (sizes.cumsum() - capacity.limit).clip(0, sizes)
+    return float(requests @ (1 - beyond / np.maximum(sizes, 1)))
+
+
+def _choose(experiment: Experiment, spec: PolicySpec, method: Method) -> Method:
+    models: dict[Method, _Model] = {"exact": exact, "analytic": analytic}
+    if method == "auto":
+        if exact.is_quick(experiment, spec):
+            return "exact"
+        return "analytic" if analytic.obstacle(experiment, spec) is None else "ensemble"
+    if method not in (*models, "ensemble"):
+        raise PredictionError(
+            f"unknown method {method!r}; choose auto, exact, analytic or ensemble"
+        )
+    if method in models and (obstacle := models[method].obstacle(experiment, spec)):
+        raise PredictionError(obstacle)
+    return method
+
+
+def _modelled(model: _Model, experiment: Experiment, spec: PolicySpec, bounds: Floats) -> Floats:
+    hits = np.zeros(len(bounds) - 1)
+    limit, predictor = experiment.capacity.limit, experiment.predictor
+    for share in filter(len, experiment.node_demands):
+        hits += model.expected_hits(share, spec, limit, predictor, bounds, whole=experiment.demand)
+    return hits
+
+
+def _estimate(runs: Runs, bounds: Floats, requests: Floats) -> Prediction:
+    ratios, errors = _mean_ratios(runs.hits, runs.requests)
+    _, error = _mean_ratios(runs.hits.sum(axis=1), runs.requests.sum(axis=1))
+    return Prediction("ensemble", bounds, requests, ratios * requests, float(error), errors)
+
+
+def _mean_ratios(hits: Floats, requests: Floats) -> tuple[Floats, Floats]:
+    """Hits over requests across the rounds of the first axis, and that ratio's standard error."""
+    mean_requests = np.where(requests.any(axis=0), requests.mean(axis=0), np.inf)
+    ratios = hits.mean(axis=0) / mean_requests
+    scatter = (hits - ratios * requests).std(axis=0, ddof=1)
+    return ratios, scatter / mean_requests / math.sqrt(len(hits))
+
+
+def _refined(bounds: Floats, cells: float, *, whole: bool) -> Floats:
+    """The bounds with times between them: about so many cells in all, or else the bounds alone."""
+    parts = max(math.ceil(cells / (len(bounds) - 1)), 1)
+    if whole:
+        parts = min(2 * parts, math.ceil(np.diff(bounds).max()))
+    between = np.linspace(bounds[:-1], bounds[1:], parts, endpoint=False)
+    return np.union1d(bounds, between.round() if whole else between)
+
+
+def _ratio(hits: float, requests: float) -> float | None:
+    return float(np.clip(hits / requests, 0, 1)) if requests > 0 else None

@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint test-browser test-compose bench constraints
+.PHONY: demo test lint test-slow test-browser test-compose bench constraints
 
 demo: .venv/installed
 	$(BIN)/edgefield run demo
@@ -15,6 +15,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+test-slow: .venv/installed-dev
+	$(BIN)/pytest -m slow
 
 test-browser: .venv/installed-dev
 	$(BIN)/pytest -m browser

@@ -1,5 +1,116 @@
 """`edgefield serve edge`."""
 
+import os
+import socket
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
 import click
 
-command = click.Command("edge")
+from edgefield.cli.serve.listening import listening
+from edgefield.cli.serve.seconds import Seconds
+from edgefield.errors import InputError
+
+if TYPE_CHECKING:
+    from starlette.types import ASGIApp
+
+
+@click.command("edge", context_settings={"show_default": True})
+@listening(8000, guarded=True)
+@click.option(
+    "--policy", required=True, metavar="POLICY", help="Such as lru, rr:p=0.9 or file.py:Class."
+)
+@click.option("--capacity", required=True, metavar="SIZE", help="Objects (15) or bytes (64MiB).")
+@click.option(
+    "--redis-url",
+    required=True,
+    metavar="URL",
+    envvar="EDGEFIELD_REDIS_URL",
+    show_envvar=True,
+    help="The Redis that holds the bodies, or any node of a cluster.",
+)
+@click.option("--origin-url", required=True, metavar="PREFIX", help="A miss fetches PREFIX + key.")
+@click.option("--predictor-url", metavar="URL", help="Where lp, tlp-a and tlp-p get forecasts.")
+@click.option("--name", default="edge-1", help="Its name in Cache-Status and to the predictor.")
+@click.option("--namespace", show_default="NAME@HOSTNAME:PORT", help="Its part of Redis.")
+@click.option(
+    "--seed", type=click.IntRange(0), default=0, metavar="N", help="Of the policy's random draws."
+)
+@click.option(
+    "--record",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Write the requests served to this new CSV file, for --trace.",
+)
+@click.option(
+    "--default-ttl", type=Seconds(), default=0, help="The lifetime of responses that state none."
+)
+@click.option(
+    "--max-object-size",
+    default="32MiB",
+    metavar="SIZE",
+    help="Larger bodies are streamed through and not stored.",
+)
+@click.option(
+    "--max-in-flight",
+    type=click.IntRange(1),
+    default=4096,
+    metavar="N",
+    help="Requests beyond this many at once get 503.",
+)
+@click.option(
+    "--origin-timeout",
+    type=Seconds(positive=True),
+    default=15,
+    help="The longest silence from the origin before a 504.",
+)
+@click.option(
+    "--redis-timeout",
+    type=Seconds(positive=True),
+    default=3,
+    help="The longest wait for Redis before it counts as away.",
+)
+def command(
+    policy: str, capacity: str, namespace: str | None, max_object_size: str, **options: Any
+) -> "ASGIApp":
+    """Cache an origin under /content/, by one policy."""
+    import asyncio
+
+    from edgefield_policies import Capacity, PolicySpec
+    from edgefield_services.edge.app import edge_app
+    from edgefield_services.edge.errors import SetupError
+    from edgefield_services.edge.node import Edge
+    from edgefield_services.edge.settings import EdgeSettings
+
+    settings = EdgeSettings(
+        policy=PolicySpec.parse(policy),
+        capacity=Capacity.parse(capacity),
+        namespace=namespace or _own_namespace(options["name"]),
+        max_object_size=_object_size(max_object_size),
+        **options,
+    )
+    try:
+        edge = Edge(settings)
+        asyncio.run(edge.store.claim())
+    except SetupError as error:
+        raise InputError(str(error)) from None
+    return edge_app(edge)
+
+
+def _own_namespace(name: str) -> str:
+    """One that no other edge has, and that this one gets again if it restarts on its port."""
+    given = click.get_current_context().params
+    port = given["port"] if given["fd"] is None else 0
+    return f"{name}@{socket.gethostname()}:{port or f'pid-{os.getpid()}'}"
+
+
+def _object_size(text: str) -> int:
+    from pydantic import ByteSize, TypeAdapter
+
+    try:
+        size = int(TypeAdapter(ByteSize).validate_python(text))
+    except ValueError:
+        size = 0
+    # Redis takes no value above 512 MiB, and the header fields need room too.
+    if not 0 < size <= 500 * 2**20:
+        raise InputError(f"--max-object-size must be from 1B to 500MiB, not {text!r}")
+    return size

@@ -1,0 +1,59 @@
+"""The edge's routes."""
+
+from typing import Annotated
+
+from fastapi import HTTPException, Request
+from pydantic import BaseModel, ConfigDict, Field
+from starlette.types import ASGIApp
+
+from edgefield_policies import Capacity, PolicyError
+from edgefield_services.content import key_of, with_content
+from edgefield_services.edge.metrics import EdgeCollector
+from edgefield_services.edge.node import CacheState, Edge
+from edgefield_services.serving import guarded_by, service_app
+
+
+class Reset(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    seed: list[Annotated[int, Field(ge=0)]] | None = Field(
+        default=None, min_length=1, max_length=16, description="of the policy's random draws"
+    )
+    capacity: str | None = Field(default=None, max_length=64, examples=["15", "64MiB"])
+    ordered: bool = Field(default=False, description="whether requests wait for due forecasts")
+
+
+class Purged(BaseModel):
+    purged: int = Field(description="objects removed")
+
+
+def edge_app(edge: Edge) -> ASGIApp:
+    app = service_app("edge", EdgeCollector(edge), edge.troubles, lambda _: edge.running())
+    guarded = guarded_by(edge.settings.token)
+
+    @app.get("/cache")
+    async def state() -> CacheState:
+        """What the cache is, and how full."""
+        return edge.state()
+
+    @app.delete("/cache", **guarded)
+    async def purge_all() -> Purged:
+        """Remove every object."""
+        return Purged(purged=await edge.purge())
+
+    @app.delete("/cache/{key:path}", **guarded)
+    async def purge(key: str, request: Request) -> Purged:
+        """Remove all variants of one key, written as it is after `/content/`."""
+        return Purged(purged=await edge.purge(key_of(request.scope, b"/cache/")))
+
+    @app.post("/reset", **guarded)
+    async def reset(wanted: Reset) -> CacheState:
+        """Empty the cache, zero the counters and the clock, and fetch the forecast again."""
+        try:
+            capacity = None if wanted.capacity is None else Capacity.parse(wanted.capacity)
+        except PolicyError as error:
+            raise HTTPException(422, str(error)) from None
+        await edge.reset(wanted.seed or [edge.settings.seed], capacity, ordered=wanted.ordered)
+        return edge.state()
+
+    return with_content(app, edge.serve, "The object, from the cache or from the origin.")

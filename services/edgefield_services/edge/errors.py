@@ -1,0 +1,17 @@
+"""What an edge raises."""
+
+
+class SetupError(ValueError):
+    """The edge cannot start as it was told to."""
+
+
+class RefusedError(Exception):
+    """A request gets this status and explanation in place of its content."""
+
+    def __init__(self, status: int, reason: str) -> None:
+        super().__init__(reason)
+        self.status = status
+
+
+class OriginError(RefusedError):
+    """The origin gave no whole answer."""

@@ -1,0 +1,130 @@
+"""One client's request and its answer, in ASGI's terms."""
+
+import asyncio
+import json
+from collections.abc import AsyncIterator
+from typing import Literal
+
+from starlette.types import Receive, Scope, Send
+
+from edgefield_services.content import MAX_KEY_BYTES, key_of, object_size
+from edgefield_services.edge.errors import RefusedError
+from edgefield_services.edge.http.messages import Fields, Request, Response
+from edgefield_services.edge.http.targets import confined
+from edgefield_services.edge.upstream import Reply
+
+Result = Literal["hit", "delayed_hit", "miss", "error"]
+
+MAX_SCENARIO_TIME = 1e12
+MAX_FIELD_BYTES = 2**15
+
+
+class Exchange:
+    __slots__ = (
+        "_name",
+        "_receive",
+        "_send",
+        "is_started",
+        "request",
+        "result",
+        "sent",
+        "size",
+        "time",
+    )
+
+    def __init__(self, scope: Scope, receive: Receive, send: Send, name: bytes) -> None:
+        self.request = Request(scope["method"], key_of(scope), scope["headers"])
+        self.result: Result = "miss"
+        """How it would be counted if it ended now."""
+        self.time: float | None = None
+        self.size: int | None = None
+        self.sent = 0
+        self.is_started = False
+        self._receive = receive
+        self._send = send
+        self._name = name
+
+    def check(self) -> None:
+        """Read the scenario time and the object's size, and refuse what is beyond the limits."""
+        named = self.request.named
+        if len(self.request.target) > MAX_KEY_BYTES:
+            raise RefusedError(414, f"a key may have at most {MAX_KEY_BYTES} bytes")
+        if (time := named.get(b"x-scenario-time")) is not None:
+            self.time = _scenario_time(time)
+        if (size := named.get(b"x-object-size")) is not None:
+            try:
+                self.size = object_size(size)
+            except ValueError as error:
+                raise RefusedError(400, str(error)) from None
+
+    def path_for_origin(self) -> str:
+        """What follows the origin's prefix, if the request is fit to be sent on."""
+        if sum(map(len, map(b"".join, self.request.fields))) > MAX_FIELD_BYTES:
+            raise RefusedError(431, f"the header fields may have at most {MAX_FIELD_BYTES} bytes")
+        if (path := confined(self.request.target)) is None:
+            raise RefusedError(400, "a key may not have .. as a part of its path")
+        return path
+
+    @property
+    def has_body(self) -> bool:
+        named = self.request.named
+        return b"transfer-encoding" in named or named.get(b"content-length", b"0") != b"0"
+
+    async def body(self) -> AsyncIterator[bytes]:
+        more = True
+        while more:
+            message = await self._receive()
+            if message["type"] == "http.disconnect":
+                raise ConnectionResetError("the client left")
+            more = message.get("more_body", False)
+            yield message["body"]
+
+    async def answer(self, response: Response, status: bytes, *, more: bool = False) -> None:
+        """Send a response, with this edge's `Cache-Status` (RFC 9211) after any others."""
+        fields: Fields = [*response.fields, (b"cache-status", self._name + status)]
+        self.is_started = True
+        self.sent = 0 if self.request.method == "HEAD" else len(response.body)
+        await self._send(
+            {"type": "http.response.start", "status": response.status, "headers": fields}
+        )
+        await self._send({"type": "http.response.body", "body": response.body, "more_body": more})
+
+    async def stream(self, reply: Reply, status: bytes) -> None:
+        """Pass a reply on as it comes, no faster than the client reads and only while it stays."""
+        await self.answer(reply.response, status, more=True)
+        reply.response.body = b""
+        departure = asyncio.create_task(self._departure())
+        try:
+            while not (reply.is_whole or departure.done()):
+                chunk = await reply.read()
+                self.sent += len(chunk)
+                more = not reply.is_whole
+                await self._send({"type": "http.response.body", "body": chunk, "more_body": more})
+        finally:
+            departure.cancel()
+
+    async def refuse(self, error: RefusedError) -> None:
+        """Explain an error. If the answer has begun, its cut connection tells the client."""
+        self.result = "error"
+        if not self.is_started:
+            body = json.dumps({"detail": str(error)}).encode()
+            fields = [
+                (b"content-type", b"application/json"),
+                (b"content-length", b"%d" % len(body)),
+                (b"cache-control", b"no-store"),
+                *([(b"retry-after", b"1")] if error.status == 503 else []),
+            ]
+            await self.answer(Response(error.status, fields, body), b"; detail=error")
+
+    async def _departure(self) -> None:
+        while (await self._receive())["type"] != "http.disconnect":
+            pass
+
+
+def _scenario_time(value: bytes) -> float:
+    try:
+        if len(value) <= 64 and 0 <= (time := float(value)) <= MAX_SCENARIO_TIME:
+            return time
+    except ValueError:
+        pass
+    raise RefusedError(400, f"X-Scenario-Time must be seconds from 0 to {MAX_SCENARIO_TIME:g}")

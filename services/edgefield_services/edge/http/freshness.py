@@ -1,0 +1,103 @@
+"""Which responses may be stored, and whom they may then serve (RFC 9111, sections 3 and 4.2)."""
+
+import math
+from dataclasses import dataclass
+
+from edgefield_services.edge.http.messages import (
+    Directives,
+    Request,
+    Response,
+    by_name,
+    directives,
+    seconds,
+    timestamp,
+    tokens,
+)
+
+_CACHEABLE_BY_DEFAULT = frozenset({200, 203, 204, 300, 301, 308, 404, 405, 410, 414, 501})
+_UNDERSTOOD = _CACHEABLE_BY_DEFAULT | {302, 303, 307, 400, 403, 451, 500, 502, 503, 504}
+# These answer one request's range, preconditions, credentials or pace, not its target.
+_NEVER_STORED = frozenset({206, 304, 401, 407, 412, 416, 417, 428, 429, 431, 511})
+_SHARED_DESPITE_CREDENTIALS = frozenset({b"public", b"s-maxage", b"must-revalidate"})
+_NEVER_STALE = frozenset({b"no-cache", b"s-maxage", b"must-revalidate", b"proxy-revalidate"})
+
+
+@dataclass(slots=True)
+class Freshness:
+    """All that must be known of a stored response to decide on a request without reading it."""
+
+    born: float
+    """The Unix time at which its age was 0."""
+    lifetime: float
+    never_stale: bool
+    public: bool
+    """Whether it may answer a request that has credentials."""
+
+    def is_open_to(self, request: Request) -> bool:
+        return self.public or b"authorization" not in request.named
+
+    def satisfies(self, request: Request, now: float) -> bool:
+        """Whether the response may answer this request without validation."""
+        age = now - self.born
+        if not self.is_open_to(request):
+            return False
+        if b"cache-control" not in request.named and b"pragma" not in request.named:
+            return age < self.lifetime
+        asked = request.directives
+        if b"no-cache" in asked or (b"max-age" in asked and age > seconds(asked[b"max-age"])):
+            return False
+        left = self.lifetime - age - seconds(asked.get(b"min-fresh", b""))
+        if b"max-stale" in asked and not self.never_stale:
+            left += seconds(asked[b"max-stale"]) if asked[b"max-stale"] else math.inf
+        return left > 0
+
+
+def assess(
+    request: Request, response: Response, asked_at: float, now: float, default_ttl: float
+) -> Freshness | None:
+    """The freshness of a response to a GET, or None if a shared cache may not keep it."""
+    named = by_name(response.fields)
+    told = directives(named.get(b"cache-control", b""))
+    public = not _SHARED_DESPITE_CREDENTIALS.isdisjoint(told)
+    if _forbids_storing(response.status, named, told):
+        return None
+    if b"authorization" in request.named and not public:
+        return None
+
+    date = timestamp(named.get(b"date")) or now
+    lifetime = _stated_lifetime(named, told, date)
+    if lifetime is None:
+        if response.status not in _CACHEABLE_BY_DEFAULT and b"public" not in told:
+            return None
+        # A page made for a cookie is likely personal, so it gets no lifetime by guesswork.
+        if b"cookie" in request.named and not public:
+            return None
+        lifetime = default_ttl
+    if b"no-cache" in told:
+        lifetime = 0
+
+    stated_age = seconds(named.get(b"age", b"").partition(b",")[0].strip())
+    # Date has whole seconds, so it is compared with whole seconds.
+    age = max(math.floor(now) - date, stated_age + now - asked_at)
+    if age >= lifetime and b"etag" not in named and b"last-modified" not in named:
+        return None
+    return Freshness(now - age, lifetime, not _NEVER_STALE.isdisjoint(told), public)
+
+
+def _forbids_storing(status: int, named: dict[bytes, bytes], told: Directives) -> bool:
+    return (
+        status in _NEVER_STORED
+        or (status not in _UNDERSTOOD if b"must-understand" in told else b"no-store" in told)
+        or b"private" in told
+        or b"set-cookie" in named
+        or b"*" in tokens(named.get(b"vary", b""))
+    )
+
+
+def _stated_lifetime(named: dict[bytes, bytes], told: Directives, date: float) -> float | None:
+    for directive in (b"s-maxage", b"max-age"):
+        if directive in told:
+            return seconds(told[directive])
+    if b"expires" in named:
+        return (timestamp(named[b"expires"]) or date) - date
+    return None

@@ -1,0 +1,107 @@
+"""Requests, responses and the grammar of their fields."""
+
+import re
+from collections.abc import Iterable
+from datetime import UTC
+from email.utils import parsedate_to_datetime
+from typing import Self
+
+Fields = list[tuple[bytes, bytes]]
+"""Field lines in order, with names in lower case."""
+Directives = dict[bytes, bytes]
+
+_HOP_BY_HOP = frozenset(
+    b"connection keep-alive proxy-authenticate proxy-authentication-info proxy-authorization "
+    b"proxy-connection te trailer transfer-encoding upgrade".split()
+)
+_DIRECTIVE = re.compile(rb'([^\s,="]+)(?:\s*=\s*(?:"((?:[^"\\]|\\.)*)"|([^\s,]*)))?')
+_DATE = re.compile(
+    rb"\w+, \d\d[ -]\w{3}[ -]\d+ \d\d:\d\d:\d\d GMT|\w{3} \w{3} [ \d]\d [\d:]{8} \d{4}"
+)
+_LONGEST_DELTA = 2**31
+
+
+class Request:
+    __slots__ = ("fields", "method", "named", "target")
+
+    def __init__(self, method: str, target: str, fields: Fields) -> None:
+        self.method = method
+        self.target = target
+        """The path and query, relative to the origin's prefix."""
+        self.fields = fields
+        self.named = by_name(fields)
+
+    @property
+    def directives(self) -> Directives:
+        if b"cache-control" in self.named:
+            return directives(self.named[b"cache-control"])
+        return {b"no-cache": b""} if b"no-cache" in tokens(self.named.get(b"pragma", b"")) else {}
+
+
+class Response:
+    __slots__ = ("body", "fields", "status")
+
+    def __init__(self, status: int, fields: Fields, body: bytes = b"") -> None:
+        self.status = status
+        self.fields = fields
+        self.body = body
+
+    def pack(self) -> bytes:
+        """One line for the status, one for each name and value, a NUL, and the body."""
+        lines = [b"%d" % self.status, *map(b"\n".join, self.fields)]
+        return b"\0".join((b"\n".join(lines), self.body))
+
+    @classmethod
+    def unpack(cls, packed: bytes) -> Self:
+        head, _, body = packed.partition(b"\0")
+        lines = iter(head.split(b"\n"))
+        return cls(int(next(lines)), list(zip(lines, lines, strict=True)), body)
+
+
+def by_name(fields: Fields) -> dict[bytes, bytes]:
+    """Each field's value, with repeated lines joined into one list."""
+    named = dict(fields)
+    if len(named) < len(fields):
+        named = {}
+        for name, value in fields:
+            named[name] = named[name] + b", " + value if name in named else value
+    return named
+
+
+def without(fields: Fields, names: Iterable[bytes]) -> Fields:
+    unwanted = frozenset(names)
+    return [field for field in fields if field[0] not in unwanted]
+
+
+def end_to_end(fields: Fields) -> Fields:
+    """The fields that a proxy passes on (RFC 9110, section 7.6.1)."""
+    listed = [token for name, value in fields if name == b"connection" for token in tokens(value)]
+    return without(fields, _HOP_BY_HOP.union(listed) if listed else _HOP_BY_HOP)
+
+
+def tokens(value: bytes) -> list[bytes]:
+    """The members of a list of case-insensitive words."""
+    return value.lower().replace(b",", b" ").split()
+
+
+def directives(value: bytes) -> Directives:
+    """Cache-Control's arguments by name. Of a repeated directive, the first counts."""
+    found = _DIRECTIVE.findall(value)
+    return {name.lower(): quoted or plain for name, quoted, plain in reversed(found)}
+
+
+def seconds(value: bytes) -> int:
+    """A count of seconds, or 0 if it is malformed."""
+    if not value.isdigit():
+        return 0
+    return min(int(value.lstrip(b"0")[:11] or b"0"), _LONGEST_DELTA)
+
+
+def timestamp(value: bytes | None) -> float | None:
+    """The Unix time of an HTTP date in any of its three forms."""
+    if value is None or not _DATE.fullmatch(value):
+        return None
+    try:
+        return parsedate_to_datetime(value.decode()).replace(tzinfo=UTC).timestamp()
+    except (ValueError, OverflowError):
+        return None

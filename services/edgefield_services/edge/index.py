@@ -1,0 +1,160 @@
+"""What the edge knows of each object, kept in step with the policy's cache and with the store."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from edgefield_policies import Cache, Capacity, PolicySpec
+from edgefield_services.edge.errors import OriginError
+from edgefield_services.edge.http.freshness import Freshness
+from edgefield_services.edge.http.messages import Request, Response
+from edgefield_services.edge.http.variants import Vary, variant_key
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(slots=True)
+class Fetch:
+    """One trip to the origin, and what it leaves for the requests that waited on it."""
+
+    done: asyncio.Event = field(default_factory=asyncio.Event)
+    shared: tuple[Request, Response, Freshness] | None = None
+    """Set only if the response may be given to others."""
+    failure: OriginError | None = None
+
+
+@dataclass(slots=True, eq=False)
+class Entry:
+    """An object that is stored, on its way, or both while it is revalidated."""
+
+    target: str
+    key: str
+    """What the policy calls it: the target, with a mark if that has variants."""
+    size: int | None = None
+    """What it was admitted as. None while it has no place."""
+    name: bytes | None = None
+    """Its body's name in the store."""
+    freshness: Freshness | None = None
+    fetch: Fetch | None = None
+
+
+class Index:
+    """Every method runs to its end at once, so the policy sees requests in their order of arrival.
+
+    A policy that raises is retired: the index empties and admits nothing more.
+    """
+
+    def __init__(
+        self,
+        spec: PolicySpec,
+        capacity: Capacity,
+        seed: int | Sequence[int],
+        delete_body: Callable[[bytes], None],
+        on_fault: Callable[[], None],
+    ) -> None:
+        self.cache = Cache(spec, capacity, seed, on_evict=self._forget)
+        self.is_open = True
+        self.trouble: str | None = None
+        self._entries: dict[str, Entry] = {}
+        self._variants: dict[str, tuple[Vary, set[str]]] = {}
+        self._delete_body = delete_body
+        self._on_fault = on_fault
+
+    def has_variants(self, target: str) -> bool:
+        return target in self._variants
+
+    def lookup(self, request: Request) -> Entry | None:
+        """Tell the policy of a request, and find the entry that matches it."""
+        key = self._key(request)
+        if self.is_open:
+            try:
+                self.cache.lookup(key)
+            except Exception as error:
+                self._retire(error)
+        return self._entries.get(key)
+
+    def reserve(self, request: Request, size: int | None) -> Entry | None:
+        """An entry for a missed object, unless it is declined. With no size, `place` decides."""
+        entry = Entry(request.target, self._key(request), size)
+        vary = self._variants[entry.target][0] if entry.key != entry.target else ()
+        return entry if self._add(entry, vary) else None
+
+    def place(self, entry: Entry, request: Request, vary: Vary, size: int) -> Entry | None:
+        """The entry under which a fetched response is to be stored, if it is still wanted."""
+        if self._entries.get(entry.key) is not entry:
+            return None
+        key = variant_key(request, vary)
+        if key == entry.key and size == entry.size:
+            if entry.name is not None:
+                self._delete_body(entry.name)
+            return entry
+        self.drop(entry)
+        if self._variants.get(entry.target, (vary,))[0] != vary:
+            self.purge(entry.target)
+        placed = Entry(entry.target, key, size)
+        return placed if key not in self._entries and self._add(placed, vary) else None
+
+    def drop(self, entry: Entry) -> bool:
+        """Free an entry's place and body, and say whether it still had them."""
+        if self._entries.get(entry.key) is not entry:
+            return False
+        self._forget(entry.key)
+        try:
+            self.cache.remove(entry.key)
+        except Exception as error:
+            self._retire(error)
+        return True
+
+    def drop_bodies(self, names: set[bytes]) -> int:
+        return self._drop_all([entry for entry in self._entries.values() if entry.name in names])
+
+    def purge(self, target: str | None = None) -> int:
+        """Drop one target's entries, or all, and count them. Those on their way are not stored."""
+        if target is None:
+            return self._drop_all(list(self._entries.values()))
+        keys = self._variants[target][1] if target in self._variants else ()
+        return self._drop_all([self._entries[k] for k in (target, *keys) if k in self._entries])
+
+    def close(self) -> None:
+        """Delete every body, without a word to the policy."""
+        self.is_open = False
+        for key in list(self._entries):
+            self._forget(key)
+
+    def _key(self, request: Request) -> str:
+        variants = self._variants.get(request.target)
+        return request.target if variants is None else variant_key(request, variants[0])
+
+    def _add(self, entry: Entry, vary: Vary) -> bool:
+        try:
+            if not (
+                self.is_open and (entry.size is None or self.cache.admit(entry.key, entry.size))
+            ):
+                return False
+        except Exception as error:
+            self._retire(error)
+            return False
+        self._entries[entry.key] = entry
+        if vary:
+            self._variants.setdefault(entry.target, (vary, set()))[1].add(entry.key)
+        return True
+
+    def _drop_all(self, entries: list[Entry]) -> int:
+        return sum(map(self.drop, entries))
+
+    def _forget(self, key: str) -> None:
+        entry = self._entries.pop(key)
+        if entry.name is not None:
+            self._delete_body(entry.name)
+        if key != entry.target:
+            _, keys = self._variants[entry.target]
+            keys.remove(key)
+            if not keys:
+                del self._variants[entry.target]
+
+    def _retire(self, error: Exception) -> None:
+        self.trouble = f"policy {self.cache.spec.text} raised {type(error).__name__}: {error}"
+        log.error("%s; serving from the origin", self.trouble, exc_info=error)
+        self._on_fault()
+        self.close()

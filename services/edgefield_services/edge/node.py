@@ -1,0 +1,158 @@
+"""One edge: its parts, its clock, and what happens to every request."""
+
+import json
+import re
+import time
+from collections.abc import AsyncIterator, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager
+
+from pydantic import BaseModel, Field
+from starlette.types import Receive, Scope, Send
+
+from edgefield_policies import Capacity
+from edgefield_services.edge.errors import OriginError, RefusedError, SetupError
+from edgefield_services.edge.exchange import Exchange
+from edgefield_services.edge.index import Index
+from edgefield_services.edge.namespace import Namespace
+from edgefield_services.edge.proxy import Proxy
+from edgefield_services.edge.settings import EdgeSettings
+from edgefield_services.edge.store import Store
+from edgefield_services.edge.tally import Tally
+from edgefield_services.edge.upstream import Upstream
+from edgefield_services.predictor.feed import ForecastFeed
+
+
+class CacheState(BaseModel):
+    name: str
+    policy: str
+    capacity: str
+    used: int = Field(description="in the capacity's unit: objects or bytes")
+    objects: int
+    namespace: str
+    troubles: list[str]
+
+
+class Edge:
+    def __init__(self, settings: EdgeSettings) -> None:
+        _check_policy(settings)
+        self.settings = settings
+        self._name = _as_item(settings.name)
+        self._upstream = Upstream(settings.origin_url, settings.name, settings.origin_timeout)
+        self.store = Store(
+            Namespace(settings.redis_url, settings.namespace, settings.redis_timeout),
+            on_fault=lambda: self._fault("redis"),
+            on_loss=lambda names: self._fault("lost_body", self.index.drop_bodies(names)),
+        )
+        self._begin(settings.capacity, settings.seed)
+        self.feed: ForecastFeed | None = None
+        self._earlier_feed_failures = 0
+        if settings.predictor_url and settings.policy.policy.uses_forecast:
+            # The predictor keeps a learner for each source, and only namespaces are sure to differ.
+            source = f"{settings.policy.text[:60]}/{settings.namespace[-120:]}"
+            context = self.index.cache.context
+            self.feed = ForecastFeed(settings.predictor_url, source, context, settings.token)
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        async with AsyncExitStack() as parts:
+            await parts.enter_async_context(self.store.running())
+            await parts.enter_async_context(self._upstream)
+            if self.feed:
+                await parts.enter_async_context(self.feed)
+            yield
+
+    async def serve(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """The ASGI app for `/content/`."""
+        arrival = time.perf_counter()
+        exchange = Exchange(scope, receive, send, self._name)
+        # A request that a reset overtakes ends in the index and the tally that it began in.
+        proxy, tally, context = self._proxy, self.tally, self.index.cache.context
+        try:
+            exchange.check()
+            if len(tally.in_flight) >= self.settings.max_in_flight:
+                tally.faults["overload"] += 1
+                raise RefusedError(503, "the edge has too many requests in flight")
+            now = arrival - self._epoch if exchange.time is None else exchange.time
+            now = context.now = max(context.now, now)
+            tally.in_flight.add(exchange)
+            if self.feed:
+                self.feed.saw(exchange.request.target, now)
+                if self.feed.must_wait(now):
+                    await self.feed.catch_up(now)
+            await proxy.serve(exchange)
+        except RefusedError as error:
+            tally.faults["origin"] += isinstance(error, OriginError)
+            await exchange.refuse(error)
+        except BaseException:
+            exchange.result = "error"
+            raise
+        finally:
+            # A resident keeps its first size, but a trace's request counts for what it asked.
+            size = exchange.sent if exchange.size is None else exchange.size
+            size = 0 if exchange.result == "error" else size
+            tally.count(exchange, size, time.perf_counter() - arrival)
+
+    async def reset(self, seed: Sequence[int], capacity: Capacity | None, *, ordered: bool) -> None:
+        """Start again with an empty cache, and with the counters and the clock at 0."""
+        old = self.index
+        self._begin(capacity or old.cache.capacity, seed)
+        old.close()
+        if self.feed:
+            await self.feed.reset(self.index.cache.context, ordered=ordered)
+            self._earlier_feed_failures = self.feed.failures
+        await self.store.settle()
+
+    async def purge(self, target: str | None = None) -> int:
+        """Remove one target or all of them, and say how many objects went."""
+        purged = self.index.purge(target)
+        self._fault("purge", purged)
+        await self.store.settle()
+        return purged
+
+    def state(self) -> CacheState:
+        cache, is_open = self.index.cache, self.index.is_open
+        return CacheState(
+            name=self.settings.name,
+            policy=cache.spec.text,
+            capacity=str(cache.capacity),
+            used=cache.used if is_open else 0,
+            objects=len(cache) if is_open else 0,
+            namespace=self.settings.namespace,
+            troubles=self.troubles(),
+        )
+
+    def faults(self) -> dict[str, int]:
+        failures = self.feed.failures - self._earlier_feed_failures if self.feed else 0
+        return self.tally.faults | {"predictor": failures}
+
+    def troubles(self) -> list[str]:
+        found = self.store.trouble, self.index.trouble, self.feed and self.feed.trouble
+        return [trouble for trouble in found if trouble]
+
+    def _begin(self, capacity: Capacity, seed: int | Sequence[int]) -> None:
+        spec = self.settings.policy
+        self.index = Index(spec, capacity, seed, self.store.delete, lambda: self._fault("policy"))
+        self.tally = Tally()
+        self._proxy = Proxy(self.settings, self.index, self.store, self._upstream, self.tally)
+        self._epoch = time.perf_counter()
+
+    def _fault(self, kind: str, count: int = 1) -> None:
+        self.tally.faults[kind] += count
+
+
+def _check_policy(settings: EdgeSettings) -> None:
+    spec = settings.policy
+    if spec.policy.offline_only:
+        raise SetupError(f"{spec.text} needs to know the future; use it with `edgefield simulate`")
+    if spec.policy.uses_forecast and not settings.predictor_url:
+        raise SetupError(
+            f"{spec.text} needs forecasts; start `edgefield serve predictor` and give its "
+            "address as --predictor-url"
+        )
+
+
+def _as_item(name: str) -> bytes:
+    """A name as a structured field's token, or else as its string (RFC 8941)."""
+    if not (name and name.isascii() and name.isprintable() and len(name) <= 200):
+        raise SetupError(f"--name must be 1 to 200 printable ASCII characters, not {name!r}")
+    return (name if re.fullmatch(r"[A-Za-z][\w.:/-]*", name) else json.dumps(name)).encode()

@@ -7,12 +7,13 @@ import numpy as np
 
 from edgefield_loadgen.demand import Demand, Gaussian, Pulses
 from edgefield_loadgen.stream import Floats
-from edgefield_policies.forecast import SPANS_PER_LIFESPAN
 from edgefield_policies.predictor import PredictorSettings
 from edgefield_stf.foresight import forecast_scores
 
 _TABLE, _DECAY, _BELL = range(3)
-_MOST_CELLS = 2048
+# A shorter span tightens `floor`, but has the residents ranked more often.
+_SPANS_PER_LIFESPAN = 32
+_MOST_CELLS = 512
 _MOST_WORK = 2_000_000
 # Far more than the rounding in a sum of scores, whatever its order.
 _SLACK = 1e-9
@@ -47,7 +48,7 @@ class Forecast(NamedTuple):
             _BELL if isinstance(demand, Gaussian) else _DECAY,
             np.column_stack([demand.peak, demand.lifespan, demand.entrance]),
             float(predictor.refresh or 0),
-            float(demand.lifespan.min()) / SPANS_PER_LIFESPAN,
+            float(demand.lifespan.min()) / _SPANS_PER_LIFESPAN,
             cell,
             _bound_totals(demand, cell, cells + 1),
         )
@@ -88,7 +89,7 @@ class Forecast(NamedTuple):
 
 
 def _bound_totals(demand: Pulses, cell: float, cells: int) -> Floats:
-    """Both shapes have one peak, so a score is least at an end, and greatest there or at its peak."""
+    """A curve has one peak, so it is least at an end of a cell, and greatest there or at it."""
     bounds, peak = np.empty((cells, 2)), demand.peak
     for number in range(cells):
         start, end = (number - _SLACK) * cell, (number + 1 + _SLACK) * cell

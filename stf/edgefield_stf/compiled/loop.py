@@ -45,7 +45,7 @@ def _compiled(serve: Callable[..., int], twin: type) -> Callable[..., int]:
 
 
 def _methods(kind: type) -> set[tuple[str, int]]:
-    """The name and arity of each public method of a class, and of the named tuples in its fields."""
+    """The name and arity of each public method of a class, and of its named-tuple fields."""
     functions = inspect.getmembers(kind, inspect.isfunction)
     own = {(name, method.__code__.co_argcount) for name, method in functions if name[0] != "_"}
     parts = [part for part in typing.get_type_hints(kind).values() if hasattr(part, "_fields")]

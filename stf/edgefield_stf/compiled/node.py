@@ -38,7 +38,7 @@ def serve(
     hits: Flags,
     ended: Floats,
 ) -> int:
-    """Fill `hits`, and `ended` with the stays that end unless it has no rows; return their number."""
+    """Fill `hits`. If `ended` has rows, fill one for each stay that ends, and return how many."""
     times, contents, sizes = requests
     room, stays = books.room[0], 0
     for index in range(len(contents)):

@@ -1,7 +1,9 @@
 """Twins of the five policies in Section III of Gao, Zhao and Shen, arXiv:1909.04659."""
 
+import math
 from typing import NamedTuple, Self
 
+from edgefield_policies import Capacity
 from edgefield_stf.compiled.contract import NOBODY, Context
 from edgefield_stf.compiled.residents import Pool, Queue, Ranking
 
@@ -10,7 +12,7 @@ class LRU(NamedTuple):
     order: Queue
 
     @classmethod
-    def empty(cls, contents: int, capacity: int) -> Self:
+    def empty(cls, contents: int, capacity: Capacity) -> Self:
         return cls(Queue.empty(contents))
 
     def on_hit(self, key: int) -> None:
@@ -18,7 +20,7 @@ class LRU(NamedTuple):
         self.order.push(key)
 
     def victim(self, key: int, context: Context) -> int:
-        return self.order.after(NOBODY)
+        return self.order.oldest()
 
     def on_insert(self, key: int, size: int, context: Context) -> None:
         self.order.push(key)
@@ -32,7 +34,7 @@ class RR(NamedTuple):
     p: float
 
     @classmethod
-    def empty(cls, contents: int, capacity: int, p: float) -> Self:
+    def empty(cls, contents: int, capacity: Capacity, p: float) -> Self:
         return cls(Pool.empty(contents), float(p))
 
     def admits(self, key: int, context: Context) -> bool:
@@ -53,7 +55,7 @@ class LP(NamedTuple):
     alpha: float
 
     @classmethod
-    def empty(cls, contents: int, capacity: int, alpha: float) -> Self:
+    def empty(cls, contents: int, capacity: Capacity, alpha: float) -> Self:
         return cls(Ranking.empty(contents, capacity), float(alpha))
 
     def admits(self, key: int, context: Context) -> bool:
@@ -63,11 +65,28 @@ class LP(NamedTuple):
         rng, forecast, now = context
         newcomer = forecast.score(key, now)
         widest_gap = newcomer - self.ranking.least_below(newcomer, context)[0]
-        while widest_gap > 0:
-            resident = self.ranking.pool.pick(rng.random())
+        if widest_gap <= 0:
+            return NOBODY
+        pool = self.ranking.pool
+        for _ in range(int(math.sqrt(pool.length[0]))):
+            resident = pool.pick(rng.random())
             if rng.random() * widest_gap < newcomer - forecast.score(resident, now):
                 return resident
-        return NOBODY
+        gaps = self.add_gaps(newcomer, math.inf, context)[0]
+        return self.add_gaps(newcomer, rng.random() * gaps, context)[1]
+
+    def add_gaps(self, newcomer: float, most: float, context: Context) -> tuple[float, int]:
+        """Sum the less popular residents' gaps until they pass `most`. Also gives the last one."""
+        pool, gaps, last = self.ranking.pool, 0.0, NOBODY
+        for slot in range(pool.length[0]):
+            resident = pool.keys[slot]
+            if self.ranking.floors[resident] < newcomer:
+                gap = newcomer - context.forecast.score(resident, context.now)
+                if gap > 0:
+                    gaps, last = gaps + gap, resident
+                if gaps > most:
+                    break
+        return gaps, last
 
     def on_insert(self, key: int, size: int, context: Context) -> None:
         self.ranking.enter(key, context)
@@ -83,7 +102,7 @@ class TLP(NamedTuple):
     always: bool
 
     @classmethod
-    def empty(cls, contents: int, capacity: int, always: bool) -> Self:
+    def empty(cls, contents: int, capacity: Capacity, always: bool) -> Self:
         return cls(Ranking.empty(contents, capacity), always)
 
     def admits(self, key: int, context: Context) -> bool:

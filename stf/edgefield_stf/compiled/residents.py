@@ -6,14 +6,15 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from edgefield_loadgen.stream import Floats, Integers
+from edgefield_loadgen.stream import Flags, Floats, Integers
+from edgefield_policies import Capacity
 from edgefield_stf.compiled.contract import NOBODY, Context
 
 Links = NDArray[np.uint32]
 
 
 class Queue(NamedTuple):
-    """Keys from oldest to newest, as a ring of links. Key k has place k + 1; place 0 joins the ends."""
+    """Keys from oldest to newest, in a ring. Key k has place k + 1, and place 0 joins the ends."""
 
     newer: Links
     older: Links
@@ -34,6 +35,36 @@ class Queue(NamedTuple):
     def after(self, key: int) -> int:
         """The next newer key, or NOBODY. After NOBODY comes the oldest."""
         return int(np.int64(self.newer[key + 1])) - 1
+
+    def oldest(self) -> int:
+        return self.after(NOBODY)
+
+
+class SizedQueue(NamedTuple):
+    """A queue that knows its keys, their sizes and the sum of those."""
+
+    order: Queue
+    holds: Flags
+    sizes: Integers
+    size: Integers
+
+    @classmethod
+    def empty(cls, contents: int) -> Self:
+        columns = np.zeros(contents, bool), np.zeros(contents, np.int64)
+        return cls(Queue.empty(contents), *columns, np.zeros(1, np.int64))
+
+    def put(self, key: int, size: int) -> None:
+        self.order.push(key)
+        self.holds[key], self.sizes[key] = True, size
+        self.size[0] += size
+
+    def pop(self, key: int) -> int:
+        """Take a key out, and give its size."""
+        size: int = self.sizes[key]
+        self.order.remove(key)
+        self.holds[key] = False
+        self.size[0] -= size
+        return size
 
 
 class Pool(NamedTuple):
@@ -78,8 +109,9 @@ class Ranking(NamedTuple):
     span: Floats
 
     @classmethod
-    def empty(cls, contents: int, capacity: int) -> Self:
-        slots = 1 << (min(contents, capacity) - 1).bit_length()
+    def empty(cls, contents: int, capacity: Capacity) -> Self:
+        most_residents = contents if capacity.in_bytes else min(contents, capacity.limit)
+        slots = 1 << (most_residents - 1).bit_length()
         floors, winners = np.full(contents + 1, math.inf), np.full(2 * slots, NOBODY)
         return cls(Pool.empty(contents), floors, winners, np.full(2, -math.inf))
 

@@ -8,18 +8,24 @@ import numpy as np
 
 from edgefield_loadgen.demand import Demand, Pulses, Steady
 from edgefield_policies import Policy, PolicySpec
+from edgefield_policies.eviction.fifo import FIFO
 from edgefield_policies.eviction.lp import LP
 from edgefield_policies.eviction.lru import LRU
 from edgefield_policies.eviction.rr import RR
+from edgefield_policies.eviction.s3_fifo import S3FIFO
+from edgefield_policies.eviction.sieve import Sieve
 from edgefield_policies.eviction.tlp_a import TLPA
 from edgefield_policies.eviction.tlp_p import TLPP
-from edgefield_stf.compiled import paper
+from edgefield_stf.compiled import fifos, paper
 from edgefield_stf.compiled.forecast import Forecast
 from edgefield_stf.compiled.node import TwinNode
 from edgefield_stf.experiment import Experiment
 
 _TWINS: dict[type[Policy], Callable[..., Any]] = {
     LRU: paper.LRU.empty,
+    FIFO: fifos.FIFO.empty,
+    Sieve: fifos.Sieve.empty,
+    S3FIFO: fifos.S3FIFO.empty,
     RR: paper.RR.empty,
     LP: paper.LP.empty,
     TLPA: partial(paper.TLP.empty, always=True),
@@ -45,7 +51,7 @@ class Twins:
     def node(self, spec: PolicySpec, seed: Sequence[int], *, record: bool) -> TwinNode:
         workload, capacity = self._experiment.workload, self._experiment.capacity
         contents = len(workload) if isinstance(workload, Demand) else 1
-        make = partial(_TWINS[spec.policy], capacity=capacity.limit, **spec.parameters)
+        make = partial(_TWINS[spec.policy], capacity=capacity, **spec.parameters)
         forecast = self._forecast if spec.policy.uses_forecast else Forecast.table(np.zeros(0))
         return TwinNode(make, contents, capacity, forecast, seed, record=record)
 

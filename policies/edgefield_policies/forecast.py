@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Annotated, Literal
 
@@ -9,7 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
-# A shorter span tightens `floor`, but has the residents ranked more often.
+# A curve's floor is this share of its score at least, and at most.
+_LOOSEST, _TIGHTEST = 0.001, 0.999
+_NEGLIGIBLE = 1e-300
 SPANS_PER_LIFESPAN = 64
 
 _Weight = Annotated[float, Field(ge=0)]
@@ -29,13 +32,23 @@ class Forecast(BaseModel, ABC):
     def total(self, now: float) -> float:
         """The sum of all keys' scores."""
 
-    def span_end(self, now: float) -> float:
-        """The time before which the floors taken at `now` hold."""
-        return math.inf
+    def floor(self, key: str, now: float, rival: float) -> tuple[float, float]:
+        """A bound under the key's score, and the time until which it holds.
 
-    def floor(self, key: str, start: float, end: float) -> float:
-        """A bound that the key's score does not fall below from `start` until `end`."""
-        return self.score(key, start)
+        A lower bound holds for longer, so it need only keep clear of the `rival` score.
+        """
+        return self.score(key, now), self._holds_until(now)
+
+    def total_floor(self, now: float) -> tuple[float, float]:
+        """A bound under the total, and the time until which it holds."""
+        return self.total(now), self._holds_until(now)
+
+    def guessed(self, keys: Iterable[str]) -> set[str]:
+        """Those of the keys whose score is only what any unknown key would get."""
+        return set()
+
+    def _holds_until(self, now: float) -> float:
+        return math.inf
 
 
 class Scores(Forecast):
@@ -50,6 +63,9 @@ class Scores(Forecast):
 
     def total(self, now: float) -> float:
         return self._total
+
+    def guessed(self, keys: Iterable[str]) -> set[str]:
+        return set(keys).difference(self.scores) if self.default else set()
 
     @cached_property
     def _total(self) -> float:
@@ -69,7 +85,7 @@ class Steps(Forecast):
     def total(self, now: float) -> float:
         return sum(self.score(key, now) for key in self.steps)
 
-    def span_end(self, now: float) -> float:
+    def _holds_until(self, now: float) -> float:
         return math.floor(now) + 1
 
 
@@ -90,23 +106,37 @@ class Curves(Forecast):
         return peak * math.exp(-age) if age >= 0 else 0.0
 
     def total(self, now: float) -> float:
-        peak, lifespan, entrance = self._columns
+        return float(self._columns[0] @ self._shapes(now))
+
+    def floor(self, key: str, now: float, rival: float) -> tuple[float, float]:
+        score = self.score(key, now)
+        if score < _NEGLIGIBLE:
+            return 0.0, math.inf
+        floor = score * min(max(math.sqrt(rival / score), _LOOSEST), _TIGHTEST)
+        peak, lifespan, entrance = self.curves[key]
+        fall = math.log(peak) - math.log(floor) - 1e-9  # a margin for rounding
+        age = math.sqrt(2 * fall) if self.kind == "gaussian" else fall
+        return floor, max(entrance + age * lifespan, self._holds_until(now))
+
+    def total_floor(self, now: float) -> tuple[float, float]:
+        if self.refresh:
+            return super().total_floor(now)
+        peak, lifespan, _ = self._columns
+        until = now + float(lifespan.min(initial=math.inf)) / 4
+        # Both shapes have one peak, so each is least at an end.
+        return _TIGHTEST * float(peak @ np.minimum(self._shapes(now), self._shapes(until))), until
+
+    def _shapes(self, now: float) -> NDArray[np.float64]:
+        """Each key's score as a share of its peak."""
+        _, lifespan, entrance = self._columns
         age = (self._read_at(now) - entrance) / lifespan
-        if self.kind == "gaussian":
-            return float(peak @ np.exp(-0.5 * age * age))
-        entered = age >= 0
-        return float(peak[entered] @ np.exp(-age[entered]))
+        shapes: NDArray[np.float64] = (
+            np.exp(-0.5 * age * age) if self.kind == "gaussian" else np.exp(-abs(age)) * (age >= 0)
+        )
+        return shapes
 
-    def span_end(self, now: float) -> float:
-        if self.refresh:
-            return (math.floor(now / self.refresh) + 1) * self.refresh
-        return now + self._span
-
-    def floor(self, key: str, start: float, end: float) -> float:
-        if self.refresh:
-            return self.score(key, start)
-        # Both shapes have one peak, so they are least at an end.
-        return min(self.score(key, start), self.score(key, end))
+    def _holds_until(self, now: float) -> float:
+        return (math.floor(now / self.refresh) + 1) * self.refresh if self.refresh else now
 
     def _read_at(self, now: float) -> float:
         return math.floor(now / self.refresh) * self.refresh if self.refresh else now
@@ -114,10 +144,6 @@ class Curves(Forecast):
     @cached_property
     def _columns(self) -> NDArray[np.float64]:
         return np.array(list(self.curves.values())).reshape(-1, 3).T.copy()
-
-    @cached_property
-    def _span(self) -> float:
-        return float(self._columns[1].min(initial=math.inf)) / SPANS_PER_LIFESPAN
 
 
 AnyForecast = Annotated[Scores | Steps | Curves, Field(discriminator="kind")]

@@ -5,6 +5,9 @@ from bisect import bisect_left, insort
 
 from edgefield_policies.contract import Context
 from edgefield_policies.forecast import Forecast
+from edgefield_policies.queues import Heap
+
+_LONG_SEARCH = 4
 
 
 class Pool:
@@ -13,6 +16,12 @@ class Pool:
     def __init__(self) -> None:
         self._keys: list[str] = []
         self._slots: dict[str, int] = {}
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    def slot(self, key: str) -> int:
+        return self._slots[key]
 
     def add(self, key: str) -> None:
         self._slots[key] = len(self._keys)
@@ -28,45 +37,80 @@ class Pool:
 
 
 class Ranking:
-    """Finds the least popular resident without scoring them all.
+    """Finds the least popular residents without scoring them all.
 
-    Residents are sorted by a floor under their score, once for each span of the forecast. A search
-    stops at the first floor above the least score found: for a table, after one step.
+    Residents are sorted by a floor under their score, and a search stops at the first floor above
+    the least score found. A table's floors are its scores. A curve's floor expires: soon for a
+    resident near the bottom, late for the others. Only a new forecast has them all sorted again.
     """
 
     def __init__(self, context: Context) -> None:
         self._context = context
+        self._forecast: Forecast = context.forecast
         self._floors: dict[str, float] = {}
         self._order: list[tuple[float, str]] = []
-        self._forecast: Forecast = context.forecast
-        self._start = self._end = -math.inf
+        self._expiries = Heap()
+        self._least_score = math.inf
+        self._guessed: set[str] = set()
+        self._forgotten: set[str] = set()
 
     def add(self, key: str) -> None:
-        floor = self._forecast.floor(key, self._start, self._end) if self._is_current() else 0.0
-        self._floors[key] = floor
+        floor = self._floors[key] = self._new_floor(key)
         insort(self._order, (floor, key))
 
     def remove(self, key: str) -> None:
-        del self._order[bisect_left(self._order, (self._floors.pop(key), key))]
+        self._unlist(key)
+        self._guessed.discard(key)
+        self._forgotten.discard(key)
+
+    def score(self, key: str) -> float:
+        """A resident's score, as of the last `least`."""
+        return 0.0 if key in self._forgotten else self._forecast.score(key, self._context.now)
 
     def least(self) -> tuple[float, str]:
         """The lowest score and its key. Of equals, the first key in text order."""
-        if not self._is_current():
-            self._rank()
-        score, now = self._forecast.score, self._context.now
-        least = (math.inf, "")
+        if self._context.forecast is not self._forecast:
+            self._sort()
+        if self._expiries:
+            self._renew(self._expiries.pop_up_to(self._context.now))
+        least, searched = (math.inf, ""), []
         for entry in self._order:
             if entry >= least:
                 break
-            least = min(least, (score(entry[1], now), entry[1]))
+            searched.append(key := entry[1])
+            least = min(least, (self.score(key), key))
+        self._least_score = least[0]
+        if len(searched) > _LONG_SEARCH:
+            self._renew(searched)
         return least
 
-    def _is_current(self) -> bool:
-        return self._context.forecast is self._forecast and self._context.now < self._end
+    def below(self, score: float) -> list[str]:
+        """The residents whose score is less than this, as of the last `least`."""
+        candidates = self._order[: bisect_left(self._order, (score, ""))]
+        return [key for _, key in candidates if self.score(key) < score]
 
-    def _rank(self) -> None:
-        self._forecast, self._start = self._context.forecast, self._context.now
-        self._end = self._forecast.span_end(self._start)
-        floor = self._forecast.floor
-        self._floors = {key: floor(key, self._start, self._end) for _, key in self._order}
+    def _new_floor(self, key: str) -> float:
+        if key in self._forgotten:
+            return 0.0
+        floor, until = self._forecast.floor(key, self._context.now, self._least_score)
+        if until < math.inf:
+            self._expiries[key] = until
+        return floor
+
+    def _unlist(self, key: str) -> None:
+        del self._order[bisect_left(self._order, (self._floors.pop(key), key))]
+        self._expiries.discard(key)
+
+    def _renew(self, keys: list[str]) -> None:
+        for key in keys:
+            self._unlist(key)
+            self.add(key)
+
+    def _sort(self) -> None:
+        self._forecast, self._expiries = self._context.forecast, Heap()
+        # One forecast may come before a newcomer's report does. If the next lacks it too, the
+        # forecaster has dropped it, and a newcomer's score would keep it here for ever.
+        guessed = self._forecast.guessed(self._floors)
+        self._guessed, self._forgotten = guessed, guessed & self._guessed
+        self._floors = {key: self._new_floor(key) for _, key in self._order}
         self._order = sorted(zip(self._floors.values(), self._floors, strict=True))

@@ -5,3 +5,4 @@ from typing import Annotated
 from pydantic import Field
 
 Probability = Annotated[float, Field(ge=0, le=1)]
+Share = Annotated[float, Field(gt=0, lt=1)]

@@ -4,6 +4,9 @@ gap between the two forecast popularities.
 Section III-D of Gao, Zhao and Shen, arXiv:1909.04659.
 """
 
+import math
+
+from edgefield_policies.contract import Context
 from edgefield_policies.eviction.tlp_a import TLPA
 
 
@@ -12,7 +15,18 @@ class TLPP(TLPA):
 
     name = "tlp-p"
 
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._forecast = context.forecast
+        self._total_floor, self._until = 0.0, -math.inf
+
     def admits(self, key: str) -> bool:
-        context = self.context
-        gap = context.score(key) - self._ranking.least()[0]
-        return gap > 0 and context.random() * context.forecast.total(context.now) < gap
+        forecast, now = self.context.forecast, self.context.now
+        gap = forecast.score(key, now) - self._ranking.least()[0]
+        if gap <= 0:
+            return False
+        if forecast is not self._forecast or now >= self._until:
+            self._forecast, (self._total_floor, self._until) = forecast, forecast.total_floor(now)
+        # The total is a sum over the catalogue, and its floor settles most draws without it.
+        draw = self.context.random()
+        return draw * self._total_floor < gap and draw * forecast.total(now) < gap

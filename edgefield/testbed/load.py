@@ -22,6 +22,8 @@ __all__ = ["LoadOptions", "LoadStatus", "Replay", "Tally", "start_replay"]
 class LoadOptions:
     speed: float
     """Scenario seconds in a wall second. At infinity, requests go as fast as they are answered."""
+    steady: bool = False
+    """Space the requests evenly, `speed` of them a second, whatever their scenario times."""
     ordered: bool = False
     """Send each edge its next request when it has answered the last, whatever the speed."""
     checkpoints: Sequence[tuple[int, float]] = ()
@@ -114,6 +116,7 @@ def start_replay(
         status=folder / "status.json",
         edges={policy: list(urls) for policy, urls in edges.items()},
         speed=options.speed,
+        steady=options.steady,
         ordered=options.ordered,
         in_flight=options.in_flight,
         timeout=options.timeout,

@@ -86,6 +86,13 @@ def test_requests_go_at_their_time_without_waiting_for_answers(supervisor, witne
     assert "x-object-size" not in edge.arrivals[0].headers
 
 
+def test_a_steady_replay_keeps_its_rate_and_still_carries_scenario_time(supervisor, witness):
+    edge, times = witness(), [3600.0] * 5 + [86400.0]
+    status = finish(start(supervisor, stream_of("abcdef", times), {"lru": edge}, 10, steady=True))
+    assert edge.times == times
+    assert status.seconds >= 0.5
+
+
 def test_hits_and_errors_are_told_from_the_answer_and_nothing_is_sent_again(supervisor, witness):
     replies = {
         "hit": answer("edge-1; hit"),
@@ -114,7 +121,7 @@ def test_a_replay_that_falls_behind_stays_bounded_in_order_and_free_of_errors(su
 
     assert (status.policies["lru"].requests, status.policies["lru"].errors) == (3000, 0)
     assert min(status.lateness_p99, status.lateness_max, status.policies["lru"].p50) > 0.29
-    assert status.held_share > 0
+    assert status.held_seconds > 0
     assert max(arrival.unanswered for arrival in edge.arrivals) == 31
     assert np.abs(np.array(edge.times) - np.arange(3000)).mean() < 1
 

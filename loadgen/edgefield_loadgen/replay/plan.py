@@ -47,6 +47,7 @@ class Part(BaseModel):
 
     lanes: list[Lane]
     speed: float
+    steady: bool
     in_flight: int
     timeout: float
 
@@ -58,6 +59,7 @@ class Plan(BaseModel):
     status: Path
     edges: dict[str, list[str]]
     speed: float
+    steady: bool
     ordered: bool
     in_flight: int
     timeout: float
@@ -84,6 +86,7 @@ class Plan(BaseModel):
             Part(
                 lanes=lanes[player::players],
                 speed=math.inf if self.ordered else self.speed,
+                steady=self.steady,
                 in_flight=1 if self.ordered else math.ceil(self.in_flight / shares),
                 timeout=self.timeout,
             )

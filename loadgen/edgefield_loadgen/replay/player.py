@@ -35,8 +35,9 @@ class Player:
         self._stopped = Event()
         self._lanes: list[tuple[Lane, EdgeClient]] = []
         self._report, self._reports = Report(), TypeAdapter(Report)
-        self._speed = math.inf
-        self._zero = 0.0  # the wall time of scenario time 0
+        self._speed, self._steady = math.inf, False
+        self._index = 0  # of the stream's next request
+        self._zero = 0.0  # the wall time at which the schedule starts
         self._waiting_since: float | None = None
         self._clocks: tuple[float, float] | None = None  # wall and CPU, None during a pause
         runner.register_message("cue", lambda msg, **_: self._cues.put(msg.data))
@@ -64,7 +65,7 @@ class Player:
 
     def _prepare(self, fields: dict[str, Any]) -> None:
         part = Part.model_validate(fields)
-        self._speed = part.speed
+        self._speed, self._steady = part.speed, part.steady
         for lane in part.lanes:
             counts = self._report.policies.setdefault(lane.policy, Counts())
             finished = functools.partial(self._count, lane.policy, counts)
@@ -76,12 +77,16 @@ class Player:
     def _resume(self, scenario_time: float) -> None:
         # Each player counts from its own receipt of the cue, so hosts' clocks need not agree.
         self._clocks = time.monotonic(), time.process_time()
-        self._zero = time.monotonic() - scenario_time / self._speed
+        self._zero = time.monotonic() - self._offset(scenario_time)
+
+    def _offset(self, scenario_time: float) -> float:
+        return (self._index if self._steady else scenario_time) / self._speed
 
     def _send(self, requests: list[Request]) -> None:
         report, paced, burst = self._report, math.isfinite(self._speed), 0
         for scenario_time, key, size, node in requests:
-            due = self._zero + scenario_time / self._speed
+            due = self._zero + self._offset(scenario_time)
+            self._index += 1
             while (early := due - time.monotonic()) > 0 and not self._stopped.wait(early):
                 burst = 0
             if self._stopped.is_set():

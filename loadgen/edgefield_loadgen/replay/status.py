@@ -97,8 +97,8 @@ class LoadStatus(BaseModel):
     """Wall time since the start, without the pauses at checkpoints."""
     cpu_share: float = 0.0
     """How much of a core the busiest player has used."""
-    held_share: float = 0.0
-    """The share of the time that a player has waited for an edge with its most in flight."""
+    held_seconds: float = 0.0
+    """The longest that a player has waited, in all, for edges that had their most in flight."""
     policies: dict[str, Tally] = {}
     workers: int = 0
     """How many have joined."""
@@ -118,7 +118,7 @@ class LoadStatus(BaseModel):
         self.lateness_p99, self.lateness_max = quantile(lateness, 0.99), quantile(lateness, 1)
         self.seconds = max(report.seconds for report in reports)
         self.cpu_share = max(report.cpu_seconds / report.seconds for report in reports)
-        self.held_share = max(report.held_seconds / report.seconds for report in reports)
+        self.held_seconds = max(report.held_seconds for report in reports)
         self.policies = {
             policy: Tally.of([each.policies[policy] for each in reports if policy in each.policies])
             for policy in self.policies

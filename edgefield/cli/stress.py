@@ -1,0 +1,61 @@
+"""`edgefield stress`."""
+
+import math
+import sys
+from typing import Any
+
+import click
+
+from edgefield.cli import run
+from edgefield.cli.options import LoadScenario, scenario_options, tell
+
+_AS_IN_RUN = (
+    "out", "force", "as_json", "redis_url", "origin_delay", "edges", "predictor_url", "resize",
+    "workers", "remote_workers", "master", "locust_web",
+)  # fmt: skip
+
+
+def _number(name: str, default: float, most: float, metavar: str, purpose: str) -> Any:
+    def refuse_nan(context: click.Context, option: click.Parameter, value: float) -> float:
+        if math.isnan(value):
+            raise click.BadParameter("give a number")
+        return value
+
+    return click.option(
+        name,
+        type=click.FloatRange(0, most, min_open=True),
+        callback=refuse_nan,
+        default=default,
+        show_default=True,
+        metavar=metavar,
+        help=purpose,
+    )
+
+
+@click.command("stress")
+@scenario_options(default="demo")
+@_number("--target-ms", 50, 50_000, "MS", "The p99 latency to stay within.")
+@_number("--step-seconds", 3, 600, "SECONDS", "How long each rate is tried.")
+@_number("--start-rate", 500, 1_000_000, "N", "The first rate, in requests a second.")
+@_number("--max-rate", 100_000, 1_000_000, "N", "The highest rate to try.")
+@click.option(
+    "--in-flight",
+    type=click.IntRange(1, 4096),
+    default=128,
+    show_default=True,
+    metavar="N",
+    help="The most unanswered requests at each edge.",
+)
+def command(load_scenario: LoadScenario, **options: Any) -> None:
+    """Find the request rate that each policy's edge holds.
+
+    The rate doubles until the p99 latency passes its target or a request fails, and is then
+    narrowed down. SCENARIO supplies the requests; by default, demo. The test writes stress.json
+    and stress.png. Ctrl-C keeps the steps so far.
+    """
+    from edgefield.stress.job import Job
+
+    sys.exit(0 if Job(load_scenario(), tell, **options).run() else 1)
+
+
+command.params += [option for option in run.command.params if option.name in _AS_IN_RUN]

@@ -1,0 +1,1 @@
+"""Finds the request rate that each policy's edges hold within a latency target."""

@@ -1,0 +1,51 @@
+"""Any number of a scenario's requests, however few the scenario has."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from edgefield.errors import InputError
+from edgefield_loadgen.demand import Demand
+from edgefield_loadgen.stream import Batch, Sample
+from edgefield_stf import seeds
+from edgefield_stf.experiment import Experiment
+
+
+def first_requests(experiment: Experiment, count: int) -> Sample:
+    """The stream's first `count` requests.
+
+    A trace that is too short starts again. A model is drawn several times over the same span, as
+    if it had more users: played twice, it would outlast its forecast.
+    """
+    stream, workload = experiment.stream, experiment.workload
+    if not stream.summary.requests:
+        raise InputError("workload: it makes no requests; give it more volume or a longer duration")
+    if isinstance(workload, Demand):
+        sources = (seeds.for_stream(experiment.seed, round_) for round_ in itertools.count())
+        requests = _gather((workload.sample(source).requests for source in sources), count)
+    else:
+        requests = _gather(_laps(experiment), count)
+    return Sample(requests[:count], stream.keys, sized=stream.sized, timed=stream.timed)
+
+
+def _laps(experiment: Experiment) -> Iterator[Batch]:
+    for lap in itertools.count():
+        for batch in experiment.stream.batches():
+            yield Batch(batch.times + lap * experiment.duration, batch.contents, batch.sizes)
+
+
+def _gather(batches: Iterable[Batch], least: int) -> Batch:
+    """Enough whole batches to hold `least` requests, merged by time."""
+    taken, count = [], 0
+    for batch in batches:
+        taken.append(batch)
+        if (count := count + len(batch)) >= least:
+            break
+    times = np.concatenate([batch.times for batch in taken])
+    order = np.argsort(times, kind="stable")
+    return Batch(
+        times[order],
+        np.concatenate([batch.contents for batch in taken])[order],
+        np.concatenate([batch.sizes for batch in taken])[order],
+    )

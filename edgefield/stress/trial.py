@@ -1,0 +1,52 @@
+"""Runs one step of a stress test on live edges."""
+
+import math
+from dataclasses import dataclass, replace
+from threading import Event
+
+from edgefield.scenario import Scenario
+from edgefield.stress.search import Step
+from edgefield.stress.supply import first_requests
+from edgefield.testbed.load import LoadOptions, LoadStatus, start_replay
+from edgefield.testbed.services import Services
+from edgefield.testbed.supervisor import Supervisor
+from edgefield_loadgen.stream import Batch, Sample
+
+_LOOK_EVERY = 0.1
+# A step that is this many seconds later than its target allows has failed, and is cut short.
+_HOPELESS = 1.0
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The conditions that all of one policy's steps share. `scenario` has only that policy."""
+
+    supervisor: Supervisor
+    services: Services
+    scenario: Scenario
+    load: LoadOptions
+    resize: bool
+    target: float
+    seconds: float
+    stop: Event
+
+    def run(self, rate: float) -> Step | None:
+        """Empty the caches, warm them up, and send `rate` requests a second. None if stopped."""
+        self.services.reset(self.scenario, resize=self.resize)
+        warmup = self.scenario.experiment.warmup
+        sample = first_requests(self.scenario.experiment, warmup + math.ceil(rate * self.seconds))
+        if warmup:
+            self._replay(sample, sample.requests[:warmup], math.inf)
+        status = self._replay(sample, sample.requests[warmup:], rate)
+        return None if self.stop.is_set() else Step.of(rate, self.target, status)
+
+    def _replay(self, sample: Sample, requests: Batch, rate: float) -> LoadStatus:
+        (policy,) = (spec.text for spec in self.scenario.policies)
+        stream = Sample(requests, sample.keys, sized=sample.sized, timed=sample.timed)
+        load = replace(self.load, speed=rate, steady=True)
+        replay = start_replay(self.supervisor, stream, {policy: self.services.edges[policy]}, load)
+        while not (status := replay.status()).done and not self.stop.wait(_LOOK_EVERY):
+            self.supervisor.check()
+            if status.lateness > self.target + _HOPELESS:
+                break
+        return replay.stop()

@@ -11,7 +11,7 @@ from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
-from scipy.integrate import LSODA, RK45, OdeSolver
+import scipy  # loads its solvers on first use, so that a refusal is instant
 from scipy.special import pdtrc
 
 from edgefield_loadgen.demand import Demand, Pulses, Steady
@@ -104,7 +104,7 @@ def _request_by_request(chain: _Chain, times: Floats) -> Floats:
         popularity = chain.demand.rates(request)
         hits.append(popularity @ (chain.states.matrix @ state_distribution))
         state_distribution += chain.field(request).drift(state_distribution, popularity)
-    return np.cumsum(hits)[np.ceil(times).astype(int).clip(max=len(hits) - 1)]
+    return np.cumsum(hits).take(np.ceil(times).astype(np.int64), mode="clip")
 
 
 def _until_settled(chain: _Chain, times: Floats) -> Floats:
@@ -147,15 +147,17 @@ def _in_continuous_time(chain: _Chain, times: Floats) -> Floats:
 
 def _breaks(chain: _Chain, end: float) -> Floats:
     """The times that a solver must not step over: where a rate peaks or a forecast jumps."""
-    peaks = chain.whole.entrance if isinstance(chain.whole, Pulses) else []
+    peaks = chain.whole.entrance if isinstance(chain.whole, Pulses) else np.zeros(0)
     refresh = _refresh(chain.spec, chain.predictor)
-    refreshes = np.arange(0, end, refresh) if refresh else []
-    breaks = np.unique(np.concatenate([[0, end], peaks, refreshes]).clip(0, end))
+    refreshes = np.arange(0, end, refresh) if refresh else np.zeros(0)
+    breaks: Floats = np.unique(np.concatenate([[0, end], peaks, refreshes]).clip(0, end))
     # A solver cannot start on a stretch that is only a rounding error long.
     return breaks[np.diff(breaks, append=math.inf) > 1e-13 * breaks]
 
 
-def _solver(chain: _Chain, start: float, end: float, initial: Floats) -> OdeSolver:
+def _solver(
+    chain: _Chain, start: float, end: float, initial: Floats
+) -> "scipy.integrate.OdeSolver":
     holding, last = chain.states.matrix, np.nextafter(end, start)
     field_at: Callable[[float], Field] = lru_cache(1)(chain.field)
     varies = _follows_the_oracle(chain.spec, chain.predictor)
@@ -176,10 +178,12 @@ def _solver(chain: _Chain, start: float, end: float, initial: Floats) -> OdeSolv
     # Busy caches make the equation stiff. LSODA's cost does not grow with the requests, but it
     # factorises a dense matrix.
     if len(chain.states) <= _MOST_DENSE_STATES:
-        return LSODA(
+        return scipy.integrate.LSODA(
             slope, start, initial, end, rtol=_RELATIVE_ERROR, atol=_ABSOLUTE_ERROR, jac=jacobian
         )
-    return RK45(slope, start, initial, end, rtol=_RELATIVE_ERROR, atol=_ABSOLUTE_ERROR)
+    return scipy.integrate.RK45(
+        slope, start, initial, end, rtol=_RELATIVE_ERROR, atol=_ABSOLUTE_ERROR
+    )
 
 
 def _states(contents: int, spec: PolicySpec, capacity: int) -> States:

@@ -33,3 +33,13 @@ def distribution(values: ArrayLike, length: int, name: str) -> Floats:
         cure = "divide it by that" if total else "give it some weight"
         raise PredictionError(f"{name} sums to {total:.7g}; {cure} so that it sums to 1")
     return vector
+
+
+def distributions(rows: ArrayLike, length: int, name: str) -> Floats:
+    """One distribution for each request, as rows. A single vector is one row."""
+    table = np.atleast_2d(np.asarray(rows, dtype=object))
+    if not len(table):
+        raise PredictionError(f"{name} must have at least one row")
+    return np.array(
+        [distribution(row, length, f"row {index} of {name}") for index, row in enumerate(table)]
+    )

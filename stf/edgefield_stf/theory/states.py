@@ -8,9 +8,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
-from scipy.optimize import nnls
 
 from edgefield_loadgen.stream import Floats, Integers
 from edgefield_stf.errors import PredictionError
@@ -81,7 +81,7 @@ class States:
 
     def certainly(self, state: Iterable[int]) -> Floats:
         """The state distribution of a cache that is known to hold these contents."""
-        return np.eye(1, len(self), self.index(state))[0]
+        return np.eye(1, len(self), self.index(state)).ravel()
 
     def neighbours(self, state: Iterable[int], content: int | None = None) -> list[tuple[int, ...]]:
         """The states that one request can lead to: H_k, or H_k,l for a given content."""
@@ -106,7 +106,7 @@ class States:
         """Equation 3: an eta that has this lambda. There are usually many; this one is sparse."""
         caching = probabilities(caching_probability, self.contents, "the caching probability")
         system = np.vstack([self.matrix.toarray(), np.ones(len(self))])
-        found, error = nnls(system, np.append(caching, 1))
+        found, error = scipy.optimize.nnls(system, np.append(caching, 1))
         if error > TOLERANCE:
             raise PredictionError(
                 f"the caching probabilities sum to {caching.sum():.7g}; they must sum to "

@@ -1,0 +1,1 @@
+"""The Compose stack: writing its file, and preparing what its containers share."""

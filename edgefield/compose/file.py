@@ -1,0 +1,116 @@
+"""Writes the Compose file that has an edge for each of a scenario's policies."""
+
+import itertools
+import json
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+import jinja2
+
+from edgefield.errors import InputError
+from edgefield.scenario import Scenario, load
+
+WORK = PurePosixPath("/work")
+"""Where the containers see the folder that `edgefield compose` was run in."""
+
+
+@dataclass(frozen=True)
+class _Edge:
+    name: str
+    policy: str
+    folder: PurePosixPath
+
+
+def compose_file(source: str, policies: list[str], nodes: int | None, beside: Path) -> str:
+    """The text of a Compose file that will be kept in the folder `beside`.
+
+    `policies` and `nodes`, if given, override those of whichever scenario the stack runs.
+    """
+    overrides = {"policies": policies or None, "cache.nodes": nodes}
+    scenario = load(source, {key: value for key, value in overrides.items() if value})
+    if Path(source).is_file():
+        source = _plain(str(_in_container(Path(source)).relative_to(WORK)))
+    options = [f"--policy={policy}" for policy in policies] + [f"--nodes={nodes}"] * bool(nodes)
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        keep_trailing_newline=True,
+        lstrip_blocks=True,
+        trim_blocks=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    # A JSON string is a YAML string, and Compose reads $$ as a dollar sign.
+    environment.filters["quoted"] = _quoted
+    environment.filters["literal"] = lambda text: _quoted(text).replace("$", "$$")
+    return environment.get_template("docker-compose.yml.jinja").render(
+        source=source,
+        options=options,
+        edges=_edges(scenario),
+        capacity=scenario.experiment.capacity,
+        predictor=_predictor_plugin(scenario),
+        checkout=_relative(_checkout(), beside),
+        here=_relative(Path.cwd(), beside),
+    )
+
+
+def _edges(scenario: Scenario) -> list[_Edge]:
+    edges: dict[str, _Edge] = {}
+    for spec in scenario.policies:
+        file, is_plugin, _ = spec.text.partition(".py:")
+        folder = _plugin_folder(spec.folder, f"{file}.py") if is_plugin else WORK
+        title = vars(spec.policy).get("name", spec.policy.__name__)
+        stem = "-".join(["edge", *re.findall(r"[a-z0-9]+", title.lower()[:40])])
+        for _ in range(scenario.experiment.nodes):
+            names = itertools.chain([stem], (f"{stem}-{n}" for n in itertools.count(2)))
+            name = next(name for name in names if name not in edges)
+            edges[name] = _Edge(name, spec.text, folder)
+    return list(edges.values())
+
+
+def _plugin_folder(folder: Path, file: str) -> PurePosixPath:
+    if Path(file).expanduser().is_absolute():
+        raise InputError(f"{file}: a container has other absolute paths; give a relative one")
+    _in_container(folder / file)
+    return _in_container(folder)
+
+
+def _predictor_plugin(scenario: Scenario) -> str | None:
+    """The kind that the predictor must be started with, since no request may load a file."""
+    file, is_plugin, rest = scenario.settings.predictor.kind.partition(".py:")
+    return f"{_in_container(Path(f'{file}.py'))}:{rest}" if is_plugin else None
+
+
+def _in_container(path: Path) -> PurePosixPath:
+    if not path.resolve().is_relative_to(Path.cwd()):
+        raise InputError(
+            f"{path}: the containers will see only {Path.cwd()}; "
+            "run `edgefield compose` in a folder that holds the scenario and its plug-ins"
+        )
+    return WORK / path.resolve().relative_to(Path.cwd())
+
+
+def _checkout() -> Path:
+    for folder in (Path.cwd(), *Path.cwd().parents, Path(__file__).resolve().parents[2]):
+        if (folder / "deploy/prometheus/edgefield.rules.yml").is_file():
+            return folder
+    raise InputError(
+        "the stack is built from the deploy folder of edgefield's repository; "
+        "run `edgefield compose` inside a clone of it"
+    )
+
+
+def _relative(path: Path, start: Path) -> str:
+    # Compose takes a volume that does not start with a dot for a named one.
+    text = Path(os.path.relpath(path, start.resolve())).as_posix()
+    return _plain(text if text.startswith(".") else f"./{text}")
+
+
+def _plain(path: str) -> str:
+    if found := re.search(r"[$:}]", path):
+        raise InputError(f"{path}: Compose cannot take a path with {found[0]!r} in it; rename it")
+    return path
+
+
+def _quoted(text: object) -> str:
+    return json.dumps(str(text), ensure_ascii=False)

@@ -30,10 +30,10 @@ def draw_fields(examples: Sequence[Example]) -> Figure:
     """One panel for each example. Call it, and save the figure, inside `plot_style`."""
     rows = math.ceil(len(examples) / _MOST_COLUMNS)
     columns = math.ceil(len(examples) / rows)
-    figure = Figure(figsize=(max(4.1 * columns, 5.8), 4.2 * rows + 0.7))
-    figure.set_layout_engine("none")
-    top, bottom = 1 - 0.35 / figure.get_figheight(), 0.7 / figure.get_figheight()
-    figure.subplots_adjust(0.01, bottom, 0.99, top, wspace=0.03, hspace=0.1)
+    width, height = max(4.1 * columns, 5.8), 4.2 * rows + 0.7
+    # Constrained layout cuts off the titles of axes that keep their aspect.
+    figure = Figure(figsize=(width, height), constrained_layout=False)
+    figure.subplots_adjust(0.01, 0.7 / height, 0.99, 1 - 0.35 / height, wspace=0.03, hspace=0.1)
     # One scale for all panels, so that their arrows can be compared.
     points = _lattice()
     fields = [np.array([e.field.at(point, e.popularity) for point in points]) for e in examples]

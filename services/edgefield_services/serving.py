@@ -1,21 +1,28 @@
-"""What every service shares: health routes, metrics, the write token and the listener."""
+"""What every service shares: health routes, metrics, limits, the write token and the listener."""
 
+import json
+import resource
 import secrets
 import socket
 from collections.abc import Callable
-from contextlib import AbstractAsyncContextManager
+from contextlib import AbstractAsyncContextManager, suppress
 from importlib.metadata import version
 from typing import Annotated, Any
 
 import uvicorn
-from fastapi import Depends, FastAPI, HTTPException, Response
+from fastapi import Depends, FastAPI, HTTPException, Request, Response
+from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, PlainTextResponse
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 from prometheus_client.registry import Collector
-from starlette.types import ASGIApp
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 Lifespan = Callable[[FastAPI], AbstractAsyncContextManager[None]]
+
+MAX_BODY_BYTES = 64 * 2**20
+_MOST_ERRORS_TOLD = 20
+_OPEN_FILES = 2**16
 
 
 def service_app(
@@ -23,9 +30,12 @@ def service_app(
     collector: Collector,
     troubles: Callable[[], list[str]] = list,
     lifespan: Lifespan | None = None,
+    max_body: int = MAX_BODY_BYTES,
 ) -> FastAPI:
     """An app with `/metrics`, `/healthz` and `/readyz`, which fails while there are troubles."""
     app = FastAPI(title=f"edgefield {name}", version=version("edgefield"), lifespan=lifespan)
+    app.add_middleware(_limited, most=max_body)
+    app.exception_handler(RequestValidationError)(_explain)
     registry = CollectorRegistry()
     registry.register(collector)
 
@@ -64,6 +74,12 @@ def guarded_by(token: str | None) -> dict[str, Any]:
 
 def serve(app: ASGIApp, listener: socket.socket) -> None:
     """Serve on a bound socket until a signal ends the process."""
+    # A request in flight can hold two sockets, and the usual soft limit is 1,024 files.
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < _OPEN_FILES:
+        with suppress(ValueError, OSError):
+            wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
     config = uvicorn.Config(
         app,
         access_log=False,
@@ -75,3 +91,31 @@ def serve(app: ASGIApp, listener: socket.socket) -> None:
         timeout_keep_alive=600,
     )
     uvicorn.Server(config).run([listener])
+
+
+def _limited(app: ASGIApp, most: int) -> ASGIApp:
+    """Refuse a body as soon as it is known to be too long: by its stated length, or by count."""
+
+    async def limited(scope: Scope, receive: Receive, send: Send) -> None:
+        stated = int(dict(scope.get("headers", ())).get(b"content-length", 0))
+        received = 0
+
+        async def counted() -> Message:
+            nonlocal received
+            if stated <= most:
+                message = await receive()
+                received += len(message.get("body", b""))
+                if received <= most:
+                    return message
+            raise HTTPException(413, f"a request's body may have at most {most:,} bytes")
+
+        await app(scope, counted, send)
+
+    return limited
+
+
+async def _explain(_: Request, error: RequestValidationError) -> Response:
+    """Say what is wrong without repeating the input, which may be huge or not fit for JSON."""
+    found = error.errors()[:_MOST_ERRORS_TOLD]
+    detail = [{part: each[part] for part in ("loc", "msg", "type")} for each in found]
+    return Response(json.dumps({"detail": detail}), 422, media_type="application/json")

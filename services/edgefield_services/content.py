@@ -13,7 +13,7 @@ _ROUTE = b"/content/"
 
 
 def with_content(app: FastAPI, content: ASGIApp, description: str) -> ASGIApp:
-    """An app that spares `/content/` FastAPI's routing, which costs several times what a hit does."""
+    """An app that spares `/content/` FastAPI's routing, which costs more than a hit does."""
 
     @app.get("/content/{key:path}", description=description, response_class=Response)
     async def get_content(

@@ -12,6 +12,8 @@ from edgefield_services.edge.metrics import EdgeCollector
 from edgefield_services.edge.node import CacheState, Edge
 from edgefield_services.serving import guarded_by, service_app
 
+_MAX_BODY_BYTES = 2**16
+
 
 class Reset(BaseModel):
     model_config = ConfigDict(extra="forbid")
@@ -28,7 +30,9 @@ class Purged(BaseModel):
 
 
 def edge_app(edge: Edge) -> ASGIApp:
-    app = service_app("edge", EdgeCollector(edge), edge.troubles, lambda _: edge.running())
+    app = service_app(
+        "edge", EdgeCollector(edge), edge.troubles, lambda _: edge.running(), _MAX_BODY_BYTES
+    )
     guarded = guarded_by(edge.settings.token)
 
     @app.get("/cache")

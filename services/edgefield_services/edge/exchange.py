@@ -24,6 +24,7 @@ class Exchange:
         "_name",
         "_receive",
         "_send",
+        "is_done",
         "is_started",
         "request",
         "result",
@@ -39,7 +40,7 @@ class Exchange:
         self.time: float | None = None
         self.size: int | None = None
         self.sent = 0
-        self.is_started = False
+        self.is_started = self.is_done = False
         self._receive = receive
         self._send = send
         self._name = name
@@ -64,6 +65,13 @@ class Exchange:
         if (path := confined(self.request.target)) is None:
             raise RefusedError(400, "a key may not have .. as a part of its path")
         return path
+
+    @property
+    def weight(self) -> int:
+        """The bytes that it counts for. A replayed request counts as it does in a simulation."""
+        if self.result == "error":
+            return 0
+        return self.sent if self.size is None else self.size
 
     @property
     def has_body(self) -> bool:

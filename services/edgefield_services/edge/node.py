@@ -15,6 +15,7 @@ from edgefield_services.edge.exchange import Exchange
 from edgefield_services.edge.index import Index
 from edgefield_services.edge.namespace import Namespace
 from edgefield_services.edge.proxy import Proxy
+from edgefield_services.edge.recorder import Recorder
 from edgefield_services.edge.settings import EdgeSettings
 from edgefield_services.edge.store import Store
 from edgefield_services.edge.tally import Tally
@@ -38,6 +39,7 @@ class Edge:
         self.settings = settings
         self._name = _as_item(settings.name)
         self._upstream = Upstream(settings.origin_url, settings.name, settings.origin_timeout)
+        self._recorder = Recorder(settings.record) if settings.record else None
         self.store = Store(
             Namespace(settings.redis_url, settings.namespace, settings.redis_timeout),
             on_fault=lambda: self._fault("redis"),
@@ -57,6 +59,8 @@ class Edge:
         async with AsyncExitStack() as parts:
             await parts.enter_async_context(self.store.running())
             await parts.enter_async_context(self._upstream)
+            if self._recorder:
+                await parts.enter_async_context(self._recorder.running())
             if self.feed:
                 await parts.enter_async_context(self.feed)
             yield
@@ -75,6 +79,8 @@ class Edge:
             now = arrival - self._epoch if exchange.time is None else exchange.time
             now = context.now = max(context.now, now)
             tally.in_flight.add(exchange)
+            if self._recorder:
+                self._recorder.note(exchange, now)
             if self.feed:
                 self.feed.saw(exchange.request.target, now)
                 if self.feed.must_wait(now):
@@ -87,16 +93,15 @@ class Edge:
             exchange.result = "error"
             raise
         finally:
-            # A resident keeps its first size, but a trace's request counts for what it asked.
-            size = exchange.sent if exchange.size is None else exchange.size
-            size = 0 if exchange.result == "error" else size
-            tally.count(exchange, size, time.perf_counter() - arrival)
+            tally.count(exchange, time.perf_counter() - arrival)
 
     async def reset(self, seed: Sequence[int], capacity: Capacity | None, *, ordered: bool) -> None:
         """Start again with an empty cache, and with the counters and the clock at 0."""
         old = self.index
         self._begin(capacity or old.cache.capacity, seed)
         old.close()
+        if self._recorder:
+            self._recorder.restart_clock()
         if self.feed:
             await self.feed.reset(self.index.cache.context, ordered=ordered)
             self._earlier_feed_failures = self.feed.failures
@@ -126,8 +131,8 @@ class Edge:
         return self.tally.faults | {"predictor": failures}
 
     def troubles(self) -> list[str]:
-        found = self.store.trouble, self.index.trouble, self.feed and self.feed.trouble
-        return [trouble for trouble in found if trouble]
+        parts = self.store, self.index, self.feed, self._recorder
+        return [part.trouble for part in parts if part and part.trouble]
 
     def _begin(self, capacity: Capacity, seed: int | Sequence[int]) -> None:
         spec = self.settings.policy
@@ -144,6 +149,8 @@ def _check_policy(settings: EdgeSettings) -> None:
     spec = settings.policy
     if spec.policy.offline_only:
         raise SetupError(f"{spec.text} needs to know the future; use it with `edgefield simulate`")
+    if settings.predictor_url and not re.match(r"(?i)https?://[^/]", settings.predictor_url):
+        raise SetupError("--predictor-url must be an http or https URL")
     if spec.policy.uses_forecast and not settings.predictor_url:
         raise SetupError(
             f"{spec.text} needs forecasts; start `edgefield serve predictor` and give its "

@@ -15,7 +15,7 @@ DURATION_BOUNDS = (
 
 
 class Tally:
-    """Plain numbers, which cost a request no lock. A request is in flight or counted, never both."""
+    """Plain numbers, which need no lock. A request is in flight or counted, never both."""
 
     def __init__(self) -> None:
         self.started = time.time()
@@ -27,9 +27,10 @@ class Tally:
         self.durations = [0] * (len(DURATION_BOUNDS) + 1)
         self.total_duration = 0.0
 
-    def count(self, exchange: Exchange, size: int, duration: float) -> None:
+    def count(self, exchange: Exchange, duration: float) -> None:
+        exchange.is_done = True
         self.in_flight.discard(exchange)
         self.requests[exchange.result] += 1
-        self.bytes[exchange.result] += size
+        self.bytes[exchange.result] += exchange.weight
         self.durations[bisect_left(DURATION_BOUNDS, duration)] += 1
         self.total_duration += duration

@@ -5,9 +5,13 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-_NUMBER = r"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+_PLAIN = re.compile(r"[0-9]{1,20}(?:\.[0-9]*)?")
 _WRITTEN_WITH = {
-    mark: re.compile(_NUMBER.format(mark=mark, group=group) + r"(?:[eE][+-]?\d+)?", re.ASCII)
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?"
+        rf"|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+(?:[{mark}]\d*)?)",
+        re.ASCII,
+    )
     for mark, group in (".,", ",.")
 }
 
@@ -33,6 +37,8 @@ def decimal_mark(cells: Iterable[str], separator: str) -> str | None:
 
 def real(text: str, mark: str | None) -> float:
     """A finite number. The ValueError says what is wrong with any other text."""
+    if _PLAIN.fullmatch(text) and (mark == "." or "." not in text):
+        return float(text)
     readings = _readings(text)
     values = {value for written, value in readings.items() if mark in (written, None)}
     if len(values) > 1:
@@ -49,6 +55,11 @@ def whole(text: str, most: int) -> int:
     if not (value.is_integer() and 0 <= value <= most):
         raise ValueError(f"should be a whole number from 0 to {most:,}")
     return int(value)
+
+
+def complaint(role: str, text: str, error: ValueError) -> str:
+    """Why a cell could not be read, as a sentence."""
+    return f"the {role} {text[:60]!r} {error}" if text else f"the {role} is empty"
 
 
 def _readings(text: str) -> dict[str, float]:

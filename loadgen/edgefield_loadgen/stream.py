@@ -16,6 +16,7 @@ _Scalar = TypeVar("_Scalar", bound=np.generic)
 
 DEFAULT_SIZE = 4096
 """The bytes in an object whose workload gives no sizes."""
+MAX_SIZE = 2**40
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 from statistics import mode
@@ -108,14 +109,16 @@ def split(lines: Iterable[str], separator: str, first: int = 1) -> Iterator[tupl
     raise OpenQuoteError(number)
 
 
-def find_table(lines: Sequence[str], is_name: Callable[[str], bool]) -> Table | None:
+def find_table(
+    lines: Sequence[str], is_name: Callable[[str], bool], separators: Iterable[str] = SEPARATORS
+) -> Table | None:
     """The table that these lines begin, or None if they have a single column.
 
     `is_name` says whether a cell is the name of a column that the caller knows.
     """
     lines = lines[:SAMPLE_LINES]
     hint = re.fullmatch(r'"?sep=(.)"?', lines[0]) if lines else None
-    found = [_fit(lines, each, is_name) for each in (hint[1] if hint else SEPARATORS)]
+    found = [_fit(lines, each, is_name) for each in (hint[1] if hint else separators)]
     (names, share), table = max(found, key=lambda fit: fit[0])
     return table if names or share >= 0.5 else None
 
@@ -158,10 +161,8 @@ def _fit(
 
 def _filled_rows(lines: Sequence[str], separator: str) -> list[tuple[int, Row]]:
     rows: list[tuple[int, Row]] = []
-    try:
+    with suppress(FileError):  # reading reports it, if this separator is the right one
         rows.extend(each for each in split(lines, separator) if any(each[1]))
-    except FileError:
-        pass  # reading reports it, if this separator is the right one
     return rows
 
 
@@ -171,7 +172,7 @@ def _usual_width(rows: Sequence[Row]) -> int:
 
 
 def _is_data(row: Row, width: int) -> bool:
-    if row[0].startswith("#"):
+    if is_comment(row[0]):
         return False
     return is_value(row[0]) or (len(row) >= width and any(map(is_value, row[width > 2 :])))
 

@@ -1,6 +1,7 @@
 """Decodes text files, however they were saved."""
 
 import codecs
+import re
 from pathlib import Path
 
 from edgefield_loadgen.errors import FileError, reading
@@ -13,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+_CONTROLS = re.compile(rb"[\0-\x08\x0e-\x1f]")
 # Windows-1252, with Latin-1 in its five gaps: each byte has a letter of its own.
 _LEGACY = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", errors="ignore") or chr(byte)
@@ -26,7 +28,8 @@ def encoding_of(head: bytes) -> str | None:
     marked = [encoding for mark, encoding in _MARKS if head.startswith(mark)]
     if marked and "\0" not in head.decode(marked[0], errors="ignore"):
         return marked[0]
-    if b"\0" not in head:
+    # A stray zero among text is reported later, with its line.
+    if b"\0" not in head or len(_CONTROLS.findall(head)) < len(head) / 20:
         return "utf-8"
     # Without a mark, UTF-16 shows in the zero half of each ASCII character.
     for encoding in ("utf-16-le", "utf-16-be"):

@@ -20,7 +20,7 @@ from pydantic import (
 from edgefield_loadgen.catalogue import Catalogue, read_catalogue
 from edgefield_loadgen.demand import Demand, Gaussian, ShotNoise, Steady, Stepwise
 from edgefield_loadgen.errors import WorkloadError
-from edgefield_loadgen.stream import DEFAULT_SIZE
+from edgefield_loadgen.stream import DEFAULT_SIZE, MAX_SIZE
 from edgefield_loadgen.traces.settings import TraceWorkload
 
 MAX_CONTENTS = 10_000_000
@@ -54,7 +54,7 @@ class Model(BaseModel, ABC):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    size: _Range[Annotated[ByteSize, Field(ge=0, le=2**40)]] | None = None
+    size: _Range[Annotated[ByteSize, Field(ge=0, le=MAX_SIZE)]] | None = None
 
     def demand(self, rng: np.random.Generator) -> Demand:
         """The request rates, with whatever the model leaves to chance drawn from `rng`."""
@@ -116,7 +116,7 @@ class PulseWorkload(Model):
         volume, lifespan, entrance = (
             np.array(getattr(self.catalogue, name))
             if self.catalogue
-            else rng.uniform(*getattr(self, name), size=self.contents)
+            else rng.uniform(*getattr(self, name), self.contents)
             for name in _DRAWN[1:]
         )
         shape = ShotNoise if self.kind == "shot-noise" else Gaussian

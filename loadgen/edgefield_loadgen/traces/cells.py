@@ -28,8 +28,7 @@ def each_distinct(
             values.append(read(text))
         except ValueError as error:
             line = int(lines[np.argmax(indices == len(values))])
-            cause = f"{text[:60]!r} {error}" if text else "is empty"
-            raise FileError(f"the {role} {cause}", line) from None
+            raise FileError(numerals.complaint(role, text, error), line) from None
     return np.array(values, dtype=kind)[np.asarray(indices, dtype=np.int64)]
 
 

@@ -24,6 +24,7 @@ _MOMENT = re.compile(
     r"\s*(?:Z|UTC|GMT)?(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?(?: UTC)?)?)?\]?",
     re.IGNORECASE,
 )
+_PACKED = re.compile(r"^((?:19|20)\d\d)(\d\d)(\d\d)T?(\d\d)(\d\d)(\d\d)")
 _DATES = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%Y %b %d")
 _ORDERS = {"dmy": ("%d %m %Y", "%d %m %y"), "mdy": ("%m %d %Y", "%m %d %y")}
 _EITHER_ORDER = re.compile(r"(\d\d?)([-/.])(\d\d?)\2\d\d(?:\d\d)?(?!\d)")
@@ -54,7 +55,7 @@ class Clock:
 
     def _settle(self, cells: Strings) -> Callable[[str], float]:
         sample = cells[:1000].tolist()
-        if not numerals.is_number(sample[0]):
+        if not numerals.is_number(sample[0]) or (not self._form and _PACKED.fullmatch(sample[0])):
             self._form = self._form if self._form in _ORDERS else _order(cells.unique().tolist())
             return self._moment
         self._mark = numerals.decimal_mark(sample, self._separator)
@@ -87,7 +88,7 @@ class Clock:
         return numerals.real(text, self._mark)
 
     def _moment(self, text: str) -> float:
-        parts = _MOMENT.fullmatch(text)
+        parts = _MOMENT.fullmatch(_PACKED.sub(r"\1-\2-\3 \4:\5:\6", text))
         if not parts or not text:
             raise ValueError("is no number or date")
         hour, minute = int(parts["hour"] or 0), int(parts["minute"] or 0)

@@ -29,9 +29,12 @@ class Fields:
 
     def leave_out(self, unwanted: Flags, reason: str) -> None:
         if unwanted.any():
-            earlier = self.left_out.get(reason, self.lines[:0])
-            self.left_out[reason] = np.concatenate([earlier, self.lines[unwanted]])
+            self.note(unwanted, reason)
             self.keep(~unwanted)
+
+    def note(self, unwanted: Flags, reason: str) -> None:
+        earlier = self.left_out.get(reason, self.lines[:0])
+        self.left_out[reason] = np.concatenate([earlier, self.lines[unwanted]])
 
     def keep(self, wanted: Flags) -> None:
         self.columns = {place: cells.filter(wanted) for place, cells in self.columns.items()}
@@ -59,10 +62,15 @@ def whole_lines(block: Block) -> Fields:
     return fields
 
 
-def one_key_a_line(block: Block) -> Fields:
+def one_key_a_line(block: Block, padding: str = "") -> Fields:
+    """`padding` is the separator of any empty columns that a spreadsheet left after the keys."""
     fields = whole_lines(block)
+    if padding:
+        fields.columns[0] = pc.utf8_rtrim(fields.columns[0], padding)
+        fields.leave_out(flags(pc.equal(fields.columns[0], "")), "blank")
     if b'"' in block.data:
-        fields.columns[0] = pc.replace_substring_regex(fields.columns[0], '^"(.+)"$', r"\1")
+        fields.columns[0] = pc.replace_substring_regex(fields.columns[0], '^"(.*)"$', r"\1")
+        fields.leave_out(flags(pc.equal(fields.columns[0], "")), "blank")
     return fields
 
 
@@ -71,18 +79,21 @@ class LogSplitter:
     pattern: str
     """Its groups are the fields."""
     example: str
+    usual: str | None = None
+    """A pattern with the same groups for most lines, which never has to choose and so is faster."""
 
     def __call__(self, block: Block) -> Fields:
         fields = whole_lines(block)
-        groups = pc.extract_regex(fields.columns[0], self.pattern)
-        if groups.null_count:
-            index = int(flags(groups.is_null()).argmax())
-            raise FileError(
-                f"{fields.columns[0][index].as_py()[:120]!r} is cut short, "
-                f"or is not a line like {self.example}",
-                int(fields.lines[index]),
-            )
-        fields.columns = dict(enumerate(groups.flatten()))
+        lines = fields.columns[0]
+        groups = pc.extract_regex(lines, self.usual or self.pattern)
+        odd = groups.is_null()
+        others = pc.extract_regex(lines.filter(odd), self.pattern)
+        if others.null_count:
+            index = np.flatnonzero(flags(odd))[flags(others.is_null()).argmax()]
+            cause = f"is cut short, or is not a line like {self.example}"
+            raise FileError(f"{lines[index].as_py()[:120]!r} {cause}", int(fields.lines[index]))
+        pairs = enumerate(zip(groups.flatten(), others.flatten(), strict=True))
+        fields.columns = {place: pc.replace_with_mask(a, odd, b) for place, (a, b) in pairs}
         return fields
 
 

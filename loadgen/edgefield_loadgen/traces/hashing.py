@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import ir  # type: ignore[import-untyped]
 from numba import njit, types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
@@ -179,16 +179,20 @@ def _number_texts(
     tags = _hash_all(bounds, text) >> half
     numbers = np.empty(len(tags), dtype=np.int64)
     for index in range(len(tags)):
-        _prefetch(slots, tags[min(index + _AHEAD, len(tags) - 1)] & mask)
+        if index + 3 * _AHEAD < len(tags):
+            # A slot leads to a key's bounds and those to its text: three waits, each begun early.
+            _prefetch(slots, tags[index + 3 * _AHEAD] & mask)
+            _prefetch(ends, slots[tags[index + 2 * _AHEAD] & mask] & _LOW_HALF)
+            _prefetch(known, ends[slots[tags[index + _AHEAD] & mask] & _LOW_HALF] - 1)
         start, length = bounds[index], bounds[index + 1] - bounds[index]
         slot = tags[index] & mask
         while slots[slot]:
             number = np.int64(slots[slot] & _LOW_HALF) - 1
             if slots[slot] >> half == tags[index] and ends[number + 1] - ends[number] == length:
-                same = 0
-                while same < length and known[ends[number] + same] == text[start + same]:
-                    same += 1
-                if same == length:
+                differs = 0
+                for at in range(length):
+                    differs |= known[np.uint64(ends[number] + at)] ^ text[np.uint64(start + at)]
+                if not differs:
                     break
             slot = (slot + one) & mask
         else:
@@ -196,7 +200,7 @@ def _number_texts(
             slots[slot] = tags[index] << half | np.uint64(count)
             ends[count] = ends[number] + length
             for at in range(length):
-                known[ends[number] + at] = text[start + at]
+                known[np.uint64(ends[number] + at)] = text[np.uint64(start + at)]
         numbers[index] = number
     return numbers, count
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -33,6 +34,8 @@ _LOGS = {
             r'\[(?P<time>[^\[\]]+)\] +"(?:(?P<method>[A-Za-z]+) +(?P<key>.+?)(?: +HTTP/[\d.]+)?'
             r'|.*?)" +(?:\d{3}|-) +(?P<size>\d+|-)(?:\s|$)',
             'addr - user [17/May/2015:10:05:03 +0000] "GET /a HTTP/1.1" 200 512',
+            r'^[^\[]*\[(?P<time>[^\[\]]+)\] "(?P<method>[A-Z]+) (?P<key>[^ "]+) HTTP/[\d.]+" '
+            r"\d{3} (?P<size>\d+|-)(?: |$)",
         ),
         Columns({"time": [0], "method": [1], "key": [2], "size": [3]}),
     ),
@@ -51,6 +54,9 @@ _FIXED = {
     "twitter": {"time": [0], "key": [1], "key_size": [2], "size": [3], "method": [5]},
 }
 _TWITTER_OPERATIONS = re.compile("gets?|set|add|replace|cas|append|prepend|delete|incr|decr", re.I)
+_ONLY_KEYS = Columns({"key": [0]})
+_TITLE = re.compile(r"[\s,;]|^```|^sep=")
+_SEPARATORS = {"tsv": "\t", "csv": "\t;|,"}
 _SAME_AS = {"nginx": "apache", "lrb": "webcachesim"}
 
 
@@ -66,14 +72,15 @@ def recognise(lines: Sequence[str], name: str | None, told: Told) -> Layout:
         raise FileError(f"the format {name} has no columns to choose; leave out --columns")
     if name in _LOGS:
         return _LOGS[name]
-    if name != "ids" and (table := find_table(lines, told.is_name)):
+    if name == "ids":
+        return Layout("one key a line", one_key_a_line, _ONLY_KEYS)
+    table = find_table(lines, told.is_name, _SEPARATORS.get(name or "", SEPARATORS))
+    if table and (table.header[1:] or any(any(row[1:]) for row in table.sample)):
         return _table(table, name, told)
-    if name in _FIXED or any(names != ["1"] for names in told.roles.values() if names):
-        header = next((line for line in filled[:3] if told.is_name(line)), None)
-        if header is None or set(told.roles) != {"key"}:
-            wanted = f"the format {name}" if name in _FIXED else "--columns"
-            raise FileError(f"it has one column and no such header, which does not fit {wanted}")
-    return _ids(lines, told)
+    if name in _FIXED or any(names for role, names in told.roles.items() if role != "key"):
+        wanted = f"the format {name}" if name in _FIXED else "--columns"
+        raise FileError(f"it has a single column, which does not fit {wanted}")
+    return _ids(lines, told, table.separator if table else "")
 
 
 def _refuse_markup(line: str) -> None:
@@ -93,7 +100,7 @@ def _is_log(lines: Sequence[str], name: str) -> bool:
 def _table(table: Table, name: str | None, told: Told) -> Layout:
     if name is None and not table.header and table.width >= 7:
         operations = [row[5] for row in table.sample if len(row) == table.width]
-        if all(map(_TWITTER_OPERATIONS.fullmatch, operations)):
+        if 2 * len([*filter(_TWITTER_OPERATIONS.fullmatch, operations)]) > len(operations):
             name = "twitter"
     fixed = _FIXED.get(name or "")
     if fixed and table.width <= max(max(places) for places in fixed.values()):
@@ -122,22 +129,23 @@ def _table(table: Table, name: str | None, told: Told) -> Layout:
     return Layout(description, splitter, columns, table.start, titles, table.separator)
 
 
-def _ids(lines: Sequence[str], told: Told) -> Layout:
+def _ids(lines: Sequence[str], told: Told, padding: str) -> Layout:
     """One key a line, perhaps below titles and a header."""
-    filled = [(n, line.strip()) for n, line in enumerate(lines, start=1) if line.strip()]
-    start, header = 1, ""
-    for index, (number, line) in enumerate(filled[:10]):
-        below = [text for _, text in filled[index + 1 :]]
-        if line in below:
-            break
-        numbers_below = len(below) >= 10 and all(map(is_number, below))
-        if told.is_name(line) and len(plain(line)) > 1:
-            start, header = number + 1, line
-            break
-        if (" " in line and below and " " not in below[-1] and not lines[number].strip()) or (
-            numbers_below and not is_number(line)
-        ):
-            start = number + 1
+    cells = (line.strip().rstrip(padding).strip('"') for line in lines)
+    filled = [(number, cell) for number, cell in enumerate(cells, start=1) if cell]
+    keys = [cell for _, cell in filled]
+    top = next((index for index, key in enumerate(keys) if not _TITLE.search(key)), 0)
+    start, header = 2 if lines[0].startswith("sep=") else 1, None
+    if keys:
+        (number, first), below = filled[top], keys[top + 1 :]
+        above_numbers = len(below) >= 10 and all(map(is_number, below)) and not is_number(first)
+        if first not in below and ((len(first) > 1 and told.is_name(first)) or above_numbers):
+            start, header = number + 1, first
+        # Keys can have spaces too: titles are set off by a blank line, or stand above numbers.
+        elif top and (filled[top - 1][0] < number - 1 or all(map(is_number, keys[top:]))):
+            start = number
+    if (named := told.roles.get("key", ["1"])) != ["1"] and plain(header or "") != plain(named[0]):
+        raise FileError(f"it has a single column, and that is not headed {'+'.join(named)}")
     description = "one key a line" + (f" below the header {header!r}" if header else "")
-    titles = start - 1 - bool(header)
-    return Layout(description, one_key_a_line, Columns({"key": [0]}), start, titles)
+    splitter = partial(one_key_a_line, padding=padding)
+    return Layout(description, splitter, _ONLY_KEYS, start, start - 1 - bool(header))

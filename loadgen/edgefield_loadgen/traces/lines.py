@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from edgefield_loadgen.errors import FileError
 from edgefield_loadgen.text import decode
 from edgefield_loadgen.traces.source import Source
@@ -25,7 +27,7 @@ class Block:
 
     @cached_property
     def count(self) -> int:
-        return self.data.count(b"\n")
+        return int(np.count_nonzero(np.frombuffer(self.data, np.uint8) == ord("\n")))
 
     def lines(self) -> list[str]:
         return self.data.decode().split("\n")[:-1]

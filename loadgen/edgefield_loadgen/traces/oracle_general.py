@@ -35,7 +35,7 @@ class OracleGeneral:
             data = rest + chunk
             records = np.frombuffer(data, RECORD, count=len(data) // RECORD.itemsize)
             done, rest = done + len(records), data[records.nbytes :]
-            yield Rows(records["id"], records["time"].astype(np.float64), records["size"])
+            yield Rows(records["id"], records["time"], records["size"])
         if rest:
             raise FileError(
                 f"the last record is incomplete: record {done + 1:,}, at byte "

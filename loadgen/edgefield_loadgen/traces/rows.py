@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
-from edgefield_loadgen.stream import Flags, Floats, Integers
+from edgefield_loadgen.stream import Flags, Integers
 
 RawKeys = Any
 """A NumPy array of 64-bit ids, or an Arrow array of strings."""
@@ -17,9 +18,9 @@ class Rows:
     """Consecutive rows that stand for requests. A column that the format lacks is None."""
 
     keys: RawKeys
-    times: Floats | None
+    times: NDArray[np.float64 | np.uint32] | None
     """Seconds, from any origin and in the file's order."""
-    sizes: Integers | None
+    sizes: NDArray[np.int64 | np.uint32] | None
     counts: Integers | None = None
     """How many requests each row stands for."""
     lines: Integers | None = None

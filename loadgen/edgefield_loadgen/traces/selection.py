@@ -21,9 +21,14 @@ class Selection:
         self.requests = 0
         self.last_time = 0.0
         self.left_out: Counter[str] = Counter()
-        self.steps_forward = self.steps_back = 0
+        self.steps_back = 0
         self.furthest_back = 0.0
         self._origin = self._previous = 0.0
+
+    @property
+    def runs_backwards(self) -> bool:
+        """Whether the times end far before they began, having hardly risen."""
+        return self.steps_back > 1 and -self._previous > 10 * self.last_time
 
     def survey(self) -> None:
         """Make the account alone, which needs no key's number."""
@@ -69,11 +74,10 @@ class Selection:
         else:
             if not self.requests:
                 self._origin = float(rows.times[0])
-            times = rows.times[which] - self._origin
+            times = rows.times[which].astype(np.float64)
+            times -= self._origin
             back = np.count_nonzero(times[1:] < times[:-1]) + (times[0] < self._previous)
-            forward = np.count_nonzero(times[1:] > times[:-1]) + (times[0] > self._previous)
             self.steps_back += int(back)
-            self.steps_forward += int(forward)
             self._previous = float(times[-1])
             if back or times[0] < self.last_time:
                 held = np.maximum(np.maximum.accumulate(times), self.last_time)

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from edgefield_loadgen.errors import FileError
-from edgefield_loadgen.stream import Integers
+from edgefield_loadgen.stream import MAX_SIZE, Integers
 from edgefield_loadgen.table import SAMPLE_LINES, OpenQuoteError
 from edgefield_loadgen.traces.cells import whole_numbers
 from edgefield_loadgen.traces.clock import Clock
@@ -18,9 +18,9 @@ from edgefield_loadgen.traces.lines import Block, Lines
 from edgefield_loadgen.traces.rows import Rows
 from edgefield_loadgen.traces.source import Source
 
-MAX_SIZE = 2**40
 MAX_COUNT = 1_000_000
 READS = ("GET", "GETS", "GET_LEASE", "READ", "R")
+_NAMED_METHODS = 12
 
 
 class TextReader:
@@ -96,15 +96,16 @@ class TextReader:
 
 def _keep_reads(fields: Fields, place: int) -> None:
     encoded = fields.columns[place].dictionary_encode()
-    methods = [unicodedata.normalize("NFKC", text).upper() for text in encoded.dictionary.tolist()]
-    if others := [index for index, method in enumerate(methods) if method not in READS]:
-        indices = encoded.indices.to_numpy()
-        for index in others:
-            name = methods[index][:20]
-            reason = f"with method {name if name.isidentifier() else repr(name)}"
-            lines = fields.lines[indices == index]
-            earlier = fields.left_out.get(reason if name else "with no method", lines[:0])
-            fields.left_out[reason if name else "with no method"] = np.concatenate([earlier, lines])
+    written = encoded.dictionary.tolist()
+    methods = [unicodedata.normalize("NFKC", text).upper().rstrip(".") for text in written]
+    indices = encoded.indices.to_numpy()
+    others = [index for index, method in enumerate(methods) if method not in READS]
+    for index in others[:_NAMED_METHODS]:
+        name = methods[index][:20]
+        reason = f"with method {name if name.isidentifier() else repr(name)}"
+        fields.note(indices == index, reason if name else "with no method")
+    if others:
+        fields.note(np.isin(indices, others[_NAMED_METHODS:]), "other")
         fields.keep(~np.isin(indices, others))
 
 

@@ -71,14 +71,14 @@ class Trace(Stream):
         if settings.sample is not None:
             amount += f" for {100 * settings.sample:g}% of the keys"
         if self.timed:
-            amount += f" over {found.last_time:,.6g} s"
+            amount += f" over {_seconds(found.last_time)}"
         notes = [f"{packing}{self._reader.describe()}; {amount}"]
         if found.left_out:
             notes.append(f"left out {self._left_out()}")
         if found.steps_back:
             notes.append(
                 f"time steps back at {found.steps_back:,} of the rows, by up to "
-                f"{found.furthest_back:,.6g} s; the file's order is kept"
+                f"{_seconds(found.furthest_back)}; the file's order is kept"
             )
         return [f"{settings.path.name}: {note}" for note in notes]
 
@@ -98,7 +98,7 @@ class Trace(Stream):
             if any(reason.startswith("with method") for reason in found.left_out):
                 cause += ". In a table, --columns method=none counts every row"
             raise FileError(cause)
-        if found.steps_back >= max(2, 4 * found.steps_forward):
+        if found.runs_backwards:
             raise FileError("its times run backwards; sort it with the oldest request first")
         if found.last_time > MAX_SECONDS:
             raise FileError(
@@ -111,6 +111,10 @@ class Trace(Stream):
             for _ in self.batches():
                 pass
         return len(self._keys)
+
+
+def _seconds(span: float) -> str:
+    return f"{span:,.0f} s" if span >= 1000 else f"{span:.4g} s"
 
 
 def _reader(source: Source, settings: "TraceWorkload") -> Reader:

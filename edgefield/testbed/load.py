@@ -11,6 +11,7 @@ from pathlib import Path
 from edgefield.errors import InputError
 from edgefield.testbed.supervisor import Child, Supervisor
 from edgefield_loadgen.replay import tape
+from edgefield_loadgen.replay.passages import passages
 from edgefield_loadgen.replay.plan import LOCUST, TOKEN_VARIABLE, Address, Plan
 from edgefield_loadgen.replay.status import LoadStatus, Tally
 from edgefield_loadgen.stream import Stream
@@ -125,7 +126,7 @@ def start_replay(
         master=_free_address("--master", options.master or "127.0.0.1:0") if workers else None,
         web=_free_address("--locust-web", options.web),
     )
-    tape.write(plan.tape, stream, nodes, options.checkpoints)
+    tape.write(plan.tape, passages(stream, nodes, options.checkpoints))
     return Replay(supervisor, plan, options)
 
 

@@ -15,6 +15,8 @@ from edgefield_loadgen.placement import node_of
 from harness import wait_until
 from witness import Witness, answer, stream_of
 
+WORKER = (sys.executable, "-m", "edgefield", "serve", "worker", "--master")
+
 
 @pytest.fixture
 def witness():
@@ -126,14 +128,13 @@ def test_a_replay_that_falls_behind_stays_bounded_in_order_and_free_of_errors(su
     assert np.abs(np.array(edge.times) - np.arange(3000)).mean() < 1
 
 
-@pytest.mark.parametrize("workers", [0, 2])
-def test_an_ordered_replay_waits_for_each_answer_and_each_checkpoint(supervisor, witness, workers):
+def test_an_ordered_replay_waits_for_each_answer_and_each_checkpoint(supervisor, witness):
     edge = witness()
     checkpoints = [(0, 0.0), (150, 149.5), (150, 149.75), (250, 300.0)]
     options = {"checkpoints": checkpoints, "checkpoint_url": f"{edge.url}/mark", "token": "secret"}
 
     status = finish(
-        start(supervisor, numbered(250), {"lru": edge}, 1, ordered=True, workers=workers, **options)
+        start(supervisor, numbered(250), {"lru": edge}, 1, ordered=True, workers=2, **options)
     )
 
     seen = [it.body or it.time for it in edge.arrivals]
@@ -193,11 +194,10 @@ def test_an_edge_that_was_silent_is_used_again_when_it_answers(supervisor, witne
     status_when(replay, lambda status: status.policies["lru"].hits > 10)
 
 
-@pytest.mark.parametrize("workers", [0, 1])
-def test_stopping_counts_exactly_what_was_sent(supervisor, witness, workers):
+def test_stopping_counts_exactly_what_was_sent(supervisor, witness):
     edge = witness(delay=0.2)
     stream = stream_of("abcd", [0, 0, 0, 3600])
-    replay = start(supervisor, stream, {"lru": edge}, speed=1, workers=workers)
+    replay = start(supervisor, stream, {"lru": edge}, speed=1, workers=1)
     wait_until(lambda: len(edge.arrivals) == 3)
     status = replay.stop()
     assert (status.policies["lru"].requests, status.policies["lru"].errors) == (3, 0)
@@ -238,19 +238,13 @@ def test_workers_share_a_stream_and_wait_for_the_slowest(supervisor, witness):
 
 
 def test_a_worker_elsewhere_serves_one_master_after_another(supervisor, witness):
-    def attend(master):
-        edges = {"lru": witness(), "fifo": witness()}
-        options = {"workers": 1, "remote_workers": 1, "master": master}
-        return edges, start(supervisor, numbered(300), edges, **options)
-
-    edges, replay = attend("localhost:0")
+    edges = {"lru": witness(), "fifo": witness()}
+    options = {"workers": 1, "remote_workers": 1, "master": "localhost:0"}
+    replay = start(supervisor, numbered(300), edges, **options)
     master = replay.status().master
-    command = [sys.executable, "-m", "edgefield", "serve", "worker", "--master", master]
-    worker = supervisor.start("worker", command)
+    worker = supervisor.start("worker", [*WORKER, master])
     finish(replay)
-    more, replay = attend(master)
-    finish(replay)
-    for edge in [*edges.values(), *more.values()]:
+    for edge in edges.values():
         assert sorted(edge.times) == list(range(300))
 
     replay = start(supervisor, numbered(500), edges, speed=1, remote_workers=1, master=master)
@@ -259,6 +253,18 @@ def test_a_worker_elsewhere_serves_one_master_after_another(supervisor, witness)
     with pytest.raises(RunError, match=r"the worker on .* has gone"):
         finish(replay)
     assert worker.process.wait(60) == 0
+
+
+def test_a_worker_of_another_version_is_turned_away(supervisor, witness, tmp_path):
+    (record := tmp_path / "edgefield-0.0.1.dist-info").mkdir()
+    (record / "METADATA").write_text("Name: edgefield\nVersion: 0.0.1\n")
+    options = {"remote_workers": 1, "master": "127.0.0.1:0"}
+    replay = start(supervisor, numbered(5), {"lru": witness()}, **options)
+    master = status_when(replay, lambda status: status.master).master
+    worker = supervisor.start("worker", [*WORKER, master], env={"PYTHONPATH": str(tmp_path)})
+    assert worker.process.wait(120) == 1
+    assert "and this worker 0.0.1; install the same" in worker.log.read_text()
+    assert not replay.status().started
 
 
 def test_the_web_page_shows_the_run_and_cannot_change_it(

@@ -19,13 +19,11 @@ def main(role: str, argument: str) -> int:
         if role == "lead":
             plan = Plan.model_validate_json(Path(argument).read_bytes())
             roles.lead(plan, os.environ.get(TOKEN_VARIABLE))
-        elif roles.follow(Address.parse(argument)):
-            print("The master has gone.", file=sys.stderr)
+        else:
+            roles.follow(Address.parse(argument))
     except ReplayError as error:
         print(f"Error: {error}", file=sys.stderr)
         return 1
-    except InterruptedError:
-        return 0
     if role == "serve":
         # A new process leaves nothing of this replay, not even a queued message, for the next.
         os.execv(sys.executable, sys.orig_argv)
@@ -35,6 +33,8 @@ def main(role: str, argument: str) -> int:
 if __name__ == "__main__":
     try:
         status = main(*sys.argv[1:])
+    except KeyboardInterrupt:
+        status = 0
     except Exception:
         traceback.print_exc()
         status = 1

@@ -20,6 +20,7 @@ Finished = Callable[[float, bool, int, str | None], None]
 
 # An idle connection is replaced before the edge would close it, which could cross with a request.
 _IDLE_SECONDS = 30.0
+_OPENING_SECONDS = 5.0
 _READ_BYTES = 1 << 16
 
 
@@ -52,8 +53,7 @@ class EdgeClient:
         return not (self._free or self._silent)
 
     def wait_until_open(self) -> None:
-        for connection in self._all:
-            connection.settled.wait()
+        gevent.wait([connection.settled for connection in self._all], _OPENING_SECONDS)
 
     def wait_for_room(self) -> None:
         while self.is_full:

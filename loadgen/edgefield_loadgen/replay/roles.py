@@ -5,6 +5,8 @@ Locust is used as a library, so no configuration file or LOCUST_ option of the u
 
 import resource
 import signal
+import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -46,7 +48,7 @@ class _Ending:
 
         gevent.spawn(guarded)
 
-    def fail(self, error: Exception) -> None:
+    def fail(self, error: BaseException) -> None:
         self._result.set_exception(error)
 
     def wait(self) -> None:
@@ -77,28 +79,38 @@ def lead(plan: Plan, token: str | None) -> None:
     ending.wait()
 
 
-def follow(master: Address) -> bool:
-    """Play for a master until it has gone. False if none answered for some minutes."""
+def follow(master: Address) -> None:
+    """Play for a master until it has gone, or give up if none answers for some minutes.
+
+    SIGTERM and Ctrl-C raise `KeyboardInterrupt`, once the master has been told.
+    """
     _allow_many_connections()
     environment = Environment()
     ending = _Ending(environment)
+    for number in (signal.SIGTERM, signal.SIGINT):
+        gevent.signal_handler(number, ending.fail, KeyboardInterrupt())
+    ending.spawn(lambda: _attend(environment, master, ending), last=True)
+    try:
+        ending.wait()
+    except BaseException:
+        if environment.runner:
+            environment.runner.send_message("quit")
+            gevent.sleep(0.2)  # for the message to leave
+        raise
+
+
+def _attend(environment: Environment, master: Address, ending: _Ending) -> None:
     try:
         runner = environment.create_worker_runner(master.url_host, master.port)
     except ConnectionError:
-        return False
+        return
+    print(f"Joined the master at {master}", file=sys.stderr)
     runner.register_message("refuse", lambda msg, **_: ending.fail(ReplayError(msg.data)))
-    for number in (signal.SIGTERM, signal.SIGINT):
-        gevent.signal_handler(number, ending.fail, InterruptedError())
+    # A closed connection shows at once that the master has gone; heartbeats, after a minute.
     ending.spawn(runner.client.socket.get_monitor_socket(zmq.EVENT_DISCONNECTED).recv, last=True)
-    ending.spawn(runner.greenlet.join, last=True)  # Locust's heartbeat has found the master gone
+    runner.last_heartbeat_timestamp = time.time()
     Player(runner, ending.spawn).join()
-    try:
-        ending.wait()
-    except Exception:
-        runner.send_message("quit")
-        gevent.sleep(0.2)  # for the message to leave
-        raise
-    return True
+    runner.greenlet.join()
 
 
 def _allow_many_connections() -> None:

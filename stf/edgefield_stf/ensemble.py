@@ -141,7 +141,7 @@ def _gathered(rounds: Sequence[Floats | Exception]) -> Runs | Exception:
 
 
 def _play(job: _Job, rounds: int, workers: int, requests: float) -> Iterator[list[_Round]]:
-    """The rounds in order, a few at a time. Twins run in threads, and plain classes in processes."""
+    """The rounds in order, a few at a time. Twins get threads, and plain classes processes."""
     numbers, step = range(1, rounds + 1), max(rounds // _STEPS, 1)
     shares = [numbers[first : first + step] for first in range(0, rounds, step)]
     plain = job.setup.twinned.count(False)

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from edgefield_loadgen.stream import Batch, Flags, Floats, Integers
+from edgefield_loadgen.stream import Flags, Floats, Integers
 from edgefield_policies import Cache, Capacity, PolicySpec
 from edgefield_stf.briefing import Arrivals
 

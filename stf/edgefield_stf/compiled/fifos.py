@@ -72,7 +72,9 @@ class S3FIFO(NamedTuple):
     promote: int
 
     @classmethod
-    def empty(cls, contents: int, capacity: Capacity, small: float, ghost: float, promote: int) -> Self:
+    def empty(
+        cls, contents: int, capacity: Capacity, small: float, ghost: float, promote: int
+    ) -> Self:
         small_limit = max(1, int(capacity.limit * small))
         return cls(
             small=SizedQueue.empty(contents),
@@ -98,16 +100,19 @@ class S3FIFO(NamedTuple):
     def victim(self, key: int, context: Context) -> int:
         small, main, hits = self.small, self.main, self.hits
         if main.size[0] <= self.main_limit:
-            while (resident := small.order.oldest()) != NOBODY:
+            while small.order.oldest() != NOBODY:
+                resident = small.order.oldest()
                 if hits[resident] < self.promote:
                     self.remember(resident)
                     return resident
                 main.put(resident, small.pop(resident))
                 hits[resident] = 0
-        while hits[resident := main.order.oldest()]:
+        resident = main.order.oldest()
+        while hits[resident]:
             main.order.remove(resident)
             main.order.push(resident)
             hits[resident] -= 1
+            resident = main.order.oldest()
         return resident
 
     def on_insert(self, key: int, size: int, context: Context) -> None:

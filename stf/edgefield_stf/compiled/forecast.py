@@ -13,8 +13,6 @@ from edgefield_stf.foresight import forecast_scores
 _TABLE, _DECAY, _BELL = range(3)
 # A shorter span tightens `floor`, but has the residents ranked more often.
 _SPANS_PER_LIFESPAN = 32
-_MOST_CELLS = 512
-_MOST_WORK = 2_000_000
 # Far more than the rounding in a sum of scores, whatever its order.
 _SLACK = 1e-9
 
@@ -42,7 +40,8 @@ class Forecast(NamedTuple):
     def of(cls, demand: Demand, predictor: PredictorSettings) -> Self:
         if predictor.kind != "oracle" or not isinstance(demand, Pulses):
             return cls.table(forecast_scores(demand, predictor, 0.0))
-        cells = max(min(_MOST_CELLS, _MOST_WORK // len(demand)), 1)
+        # A cell costs one sum over the contents, and so does a draw that its bounds leave open.
+        cells = math.isqrt(int(demand.expected(demand.duration).sum())) + 1
         cell = demand.duration / cells
         return cls(
             _BELL if isinstance(demand, Gaussian) else _DECAY,

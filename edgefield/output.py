@@ -1,7 +1,9 @@
 """Where a command's files go, without losing earlier ones."""
 
 import itertools
-from collections.abc import Iterable
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from edgefield.errors import InputError
@@ -17,9 +19,30 @@ def claim_folder(out: Path | None, stem: str, files: Iterable[str], *, force: bo
         if not force and (taken := [name for name in files if (out / name).exists()]):
             raise InputError(f"{out / taken[0]} exists; choose another --out, or add --force")
         out.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out).close()
     except OSError as error:
-        raise InputError(f"cannot write to {error.filename}: {error.strerror}") from error
+        raise InputError(f"cannot write to {out or DEFAULT_ROOT}: {error.strerror}") from error
     return out
+
+
+@contextmanager
+def claimed_folder(
+    out: Path | None, stem: str, files: Iterable[str], *, force: bool
+) -> Iterator[Path]:
+    """As `claim_folder`, but work that fails before it writes leaves no empty folder behind."""
+    existed = bool(out and out.exists())
+    folder = claim_folder(out, stem, files, force=force)
+    with nullcontext() if existed else removed_if_empty(folder):
+        yield folder
+
+
+@contextmanager
+def removed_if_empty(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            folder.rmdir()
 
 
 def new_folder(root: Path, stem: str) -> Path:

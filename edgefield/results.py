@@ -11,10 +11,9 @@ from rich.table import Table
 from rich.text import Text
 
 from edgefield import terminal
-from edgefield.scenario import Scenario
+from edgefield.scenario import RESULTS_FORMAT, Scenario
 from edgefield_stf.results import Result
 
-FORMAT = 1
 FILES = ("results.json", "windows.csv", "report.html")
 Document = dict[str, Any]
 Row = Mapping[str, Any]
@@ -27,7 +26,7 @@ _VERDICT_COLOURS = {"agrees": "green", "disagrees": "bold red"}
 def document(scenario: Scenario, results: Sequence[Result], **more: Any) -> Document:
     """Results with all that it takes to repeat them. `scenario.load` reads this back."""
     return {
-        "format": FORMAT,
+        "format": RESULTS_FORMAT,
         "name": scenario.name,
         "seed": scenario.settings.seed,
         "timed": scenario.experiment.workload.timed,

@@ -26,6 +26,7 @@ from edgefield_stf.experiment import Experiment
 BUNDLED = Path(__file__).with_name("scenarios")
 PAPER_POLICIES = ("rr:p=0.9", "lp:alpha=0.9", "tlp-a", "tlp-p", "lru")
 MAX_WINDOWS = 10_000
+RESULTS_FORMAT = 1
 
 _Wrong = Callable[[str, object], InputError]
 
@@ -79,12 +80,13 @@ def load(
     source: str | Path | None,
     overrides: Mapping[str, Any] | None = None,
     tell: Callable[[str], None] = lambda message: None,
+    opened: dict[TraceWorkload, Stream] | None = None,
 ) -> Scenario:
     """Read a scenario file, a bundled name or an earlier results.json.
 
     `overrides` maps dotted keys, such as `cache.capacity`, to values; paths among them are
     relative to the current folder. With no source they are the whole scenario. `tell` hears what
-    a trace's reader has to say.
+    a trace's reader has to say, and `opened` keeps traces from one call to the next.
     """
     overrides = overrides or {}
     path = None if source is None else _locate(str(source))
@@ -109,7 +111,7 @@ def load(
         policies = _policies(settings.policies, Path() if "policies" in overrides else folder)
     except PolicyError as error:
         raise wrong("policies", error) from error
-    workload = _workload(settings, tell, wrong)
+    workload = _workload(settings, tell, {} if opened is None else opened, wrong)
     try:
         beside = Path() if "predictor.kind" in overrides else folder
         predictor = settings.predictor.resolved(beside, timed=workload.timed)
@@ -150,9 +152,13 @@ def _read(path: Path) -> dict[str, Any]:
     text = read_text(path)
     if text.lstrip().startswith("{"):
         try:
-            return dict(json.loads(text)["scenario"])
+            stored = json.loads(text)
+            version, document = stored["format"], dict(stored["scenario"])
         except (ValueError, KeyError, TypeError):
             raise InputError(f"{path}: this JSON is not a results.json with a scenario") from None
+        if version != RESULTS_FORMAT:
+            raise InputError(f"{path}: these results are in format {version}; upgrade edgefield")
+        return document
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -174,9 +180,16 @@ def _policies(texts: list[str], folder: Path) -> list[PolicySpec]:
     return [PolicySpec.parse(text, folder) for text in texts]
 
 
-def _workload(settings: Settings, tell: Callable[[str], None], wrong: _Wrong) -> Demand | Stream:
+def _workload(
+    settings: Settings,
+    tell: Callable[[str], None],
+    opened: dict[TraceWorkload, Stream],
+    wrong: _Wrong,
+) -> Demand | Stream:
     if isinstance(settings.workload, TraceWorkload):
-        return settings.workload.open(tell)
+        if settings.workload not in opened:
+            opened[settings.workload] = settings.workload.open(tell)
+        return opened[settings.workload]
     try:
         return settings.workload.demand(seeds.for_catalogue(settings.seed))
     except WorkloadError as error:

@@ -92,11 +92,12 @@ def scenario_options(default: str | None = None) -> Callable[[Command], Command]
             if source is None and options["capacity"] is None:
                 raise click.UsageError("--trace needs --capacity, such as 1000, 64MiB or 10%")
             overrides = _take_overrides(options)
+            opened: dict[Any, Any] = {}
 
             def load_scenario(extra: dict[str, Any] | None = None) -> "Scenario":
                 from edgefield.scenario import load
 
-                return load(source, overrides | (extra or {}), tell)
+                return load(source, overrides | (extra or {}), tell, opened)
 
             return command(load_scenario, **options)
 

@@ -39,6 +39,17 @@ def _finite(context: click.Context, option: click.Parameter, value: float | None
     return value
 
 
+def check_attaching(options: dict[str, Any]) -> None:
+    """Some options are for services that are started here, and some for those that are not."""
+    misplaced: tuple[str, ...]
+    if options["edges"]:
+        misplaced, fault = ("redis_url", "origin_delay"), "has no effect on edges given by"
+    else:
+        misplaced, fault = ("predictor_url", "monitor_url", "resize"), "needs"
+    for name in filter(options.get, misplaced):
+        raise click.UsageError(f"--{name.replace('_', '-')} {fault} --edge")
+
+
 @click.command("run")
 @scenario_options(default="demo")
 @click.option(
@@ -100,11 +111,7 @@ def command(load_scenario: LoadScenario, **options: Any) -> None:
     SCENARIO is a file, an earlier results.json or a bundled name; by default, demo. The run writes
     results.json, windows.csv and report.html. Ctrl-C keeps the results so far.
     """
-    attaching = [name for name in ("predictor_url", "monitor_url", "resize") if options[name]]
-    starting = [name for name in ("redis_url", "origin_delay") if options[name]]
-    for name in starting if options["edges"] else attaching:
-        fault = "has no effect on edges given by" if options["edges"] else "needs"
-        raise click.UsageError(f"--{name.replace('_', '-')} {fault} --edge")
+    check_attaching(options)
 
     from edgefield.testbed.job import Job
 

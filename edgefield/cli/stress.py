@@ -53,6 +53,8 @@ def command(load_scenario: LoadScenario, **options: Any) -> None:
     narrowed down. SCENARIO supplies the requests; by default, demo. The test writes stress.json
     and stress.png. Ctrl-C keeps the steps so far.
     """
+    run.check_attaching(options)
+
     from edgefield.stress.job import Job
 
     sys.exit(0 if Job(load_scenario(), tell, **options).run() else 1)

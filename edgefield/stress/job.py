@@ -14,7 +14,6 @@ from edgefield.scenario import Scenario
 from edgefield.stress import report
 from edgefield.stress.search import Search, Step
 from edgefield.stress.trial import Trial
-from edgefield.testbed.job import _removed_if_empty, _signals
 from edgefield.testbed.load import LoadOptions
 from edgefield.testbed.services import (
     Services,
@@ -22,6 +21,7 @@ from edgefield.testbed.services import (
     check_can_run_live,
     start_services,
 )
+from edgefield.testbed.signals import on_signals
 from edgefield.testbed.supervisor import Supervisor
 
 
@@ -54,10 +54,10 @@ class Job:
         check_can_run_live(self.scenario)
         self._load.check()
         stem = f"{self.scenario.name}-stress"
-        folder = output.claim_folder(self.out, stem, report.FILES, force=self.force)
+        claim = output.claimed_folder(self.out, stem, report.FILES, force=self.force)
         steps: dict[str, list[Step]] = {spec.text: [] for spec in self.scenario.policies}
         stop = Event()
-        with _removed_if_empty(folder), _signals(lambda *_: stop.set()):
+        with claim as folder, on_signals(lambda *_: stop.set()):
             try:
                 with Supervisor() as supervisor:
                     self._search(supervisor, steps, stop)
@@ -104,10 +104,8 @@ class Job:
 
     def _services(self, supervisor: Supervisor) -> Services:
         if not self.edges:
-            return start_services(
-                supervisor, self.scenario, self.redis_url, self.origin_delay, monitor=False
-            )
-        services = attach_services(supervisor, self.scenario, self.edges, self.predictor_url, None)
+            return start_services(supervisor, self.scenario, self.redis_url, self.origin_delay)
+        services = attach_services(supervisor, self.scenario, self.edges, self.predictor_url)
         services.reset(self.scenario, resize=self.resize)
         for mismatch in services.mismatches(self.scenario):
             self.tell(f"Warning: {mismatch}")

@@ -14,10 +14,10 @@ from edgefield.scenario import Scenario
 from edgefield.testbed.control import Control, UnreachableError
 from edgefield.testbed.load import LoadOptions, LoadStatus, start_replay
 from edgefield.testbed.services import Services
-from edgefield.testbed.supervisor import Supervisor
 from edgefield_services.monitor.messages import Plan, Standing
 from edgefield_stf.experiment import Experiment
 from edgefield_stf.results import Result
+from edgefield_stf.simulator import infinite_cache
 from edgefield_stf.verdict import Expectation
 
 BEHIND = 1.0
@@ -27,8 +27,8 @@ _LOOK_EVERY = 0.5
 
 @dataclass(frozen=True)
 class Conductor:
-    supervisor: Supervisor
     services: Services
+    monitor: str
     scenario: Scenario
     load: LoadOptions
 
@@ -42,7 +42,8 @@ class Conductor:
 
         If `stop` is set or a process dies, the document has the results so far, and says why.
         """
-        experiment, monitor = self.scenario.experiment, self.services.monitor
+        experiment, monitor = self.scenario.experiment, self.monitor
+        supervisor = self.services.supervisor
         load = replace(
             self.load,
             checkpoints=_checkpoints(experiment, ordered=self.load.ordered),
@@ -52,16 +53,16 @@ class Conductor:
         with Control(self.services.token) as control:
             control.call("PUT", f"{monitor}/plan", self._plan(expectations).model_dump(mode="json"))
             standing = self._standing(control)
-            replay = start_replay(self.supervisor, experiment.stream, self.services.edges, load)
+            replay = start_replay(supervisor, experiment.stream, self.services.edges, load)
             began, status, failure = time.monotonic(), None, None
             try:
                 while not (status := replay.status()).done and not stop.wait(_LOOK_EVERY):
-                    self.supervisor.check()
+                    supervisor.check()
                     with suppress(UnreachableError):  # `check` names a monitor that has died
                         control.call("POST", f"{monitor}/load", {"lateness": status.lateness})
                         standing = self._standing(control)
                         on_look(standing)
-                self.supervisor.check()
+                supervisor.check()
             except RunError as error:
                 failure = str(error)
             complete = bool(status and status.done and not failure)
@@ -72,8 +73,13 @@ class Conductor:
                 standing = self._standing(control)
             except RunError as error:
                 complete, failure = False, failure or str(error)
-        about = {"complete": complete} | ({"failure": failure} if failure else {})
-        return self._document(standing, status, time.monotonic() - began, about)
+        about: dict[str, object] = {"complete": complete} | (
+            {"failure": failure} if failure else {}
+        )
+        seconds = time.monotonic() - began
+        if complete and experiment.stream is experiment.workload:
+            about["infinite_cache"] = infinite_cache(experiment)
+        return self._document(standing, status, seconds, about)
 
     def _plan(self, expectations: Sequence[Expectation | None]) -> Plan:
         experiment = self.scenario.experiment
@@ -92,7 +98,7 @@ class Conductor:
         )
 
     def _standing(self, control: Control) -> Standing:
-        standing = Standing.model_validate(control.call("GET", f"{self.services.monitor}/results"))
+        standing = Standing.model_validate(control.call("GET", f"{self.monitor}/results"))
         if [result.policy for result in standing.results] != list(self.services.edges):
             raise RunError("the monitor has lost this run: it restarted, or another run took it")
         return standing
@@ -140,6 +146,8 @@ def _cross_checked(result: Result, standing: Standing, status: LoadStatus) -> Re
     tally = status.policies.get(result.policy)
     sent = (tally.requests, tally.hits) if tally else (0, 0)
     served = standing.served[result.policy]
+    if tally and tally.last_error:
+        result = result.disturbed_by([f"Locust's last error was: {tally.last_error}"])
     if sent == served:
         return result
     counts = "Locust counted {:,} requests and {:,} hits, but the edges {:,} and {:,}"

@@ -2,8 +2,8 @@
 
 import signal
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from threading import Event
@@ -22,6 +22,7 @@ from edgefield.testbed.services import (
     check_can_run_live,
     start_services,
 )
+from edgefield.testbed.signals import on_signals
 from edgefield.testbed.supervisor import Supervisor
 from edgefield_loadgen.demand import Demand
 from edgefield_stf.verdict import Expectation
@@ -57,12 +58,17 @@ class Job:
         scenario = self.load_scenario()
         check_can_run_live(scenario)
         load = self._load_options(scenario)
+        out, files = (
+            (self.out or output.DEFAULT_ROOT, ()) if self.repeat else (self.out, results.FILES)
+        )
         with (
-            _signals(signal.default_int_handler),
-            self._folder(scenario) as folder,
+            on_signals(signal.default_int_handler),
+            output.claimed_folder(out, scenario.name, files, force=self.force) as folder,
             Supervisor() as supervisor,
         ):
-            conductor = Conductor(supervisor, self._services(supervisor, scenario), scenario, load)
+            services = self._services(supervisor, scenario)
+            monitor = self.monitor_url or services.start_monitor()
+            conductor = Conductor(services, monitor, scenario, load)
             if not self.repeat:
                 return _went_well(self._run_once(conductor, folder))
             with suppress(KeyboardInterrupt):
@@ -74,11 +80,11 @@ class Job:
         while True:
             folder = output.new_folder(root, name)
             try:
-                with _removed_if_empty(folder):
+                with output.removed_if_empty(folder):
                     if not self._run_once(conductor, folder)["complete"]:
                         return
             except UnreachableError as error:
-                conductor.supervisor.check()
+                conductor.services.supervisor.check()
                 if not waiting:
                     self.tell(f"Waiting: {error}")
                 waiting = True
@@ -95,10 +101,14 @@ class Job:
         for mismatch in services.mismatches(scenario) if self.edges else ():
             self.tell(f"Warning: {mismatch}")
         self.tell(_announcement(scenario, conductor.load))
-        self.tell(f"Live page: {services.monitor}/")
+        self.tell(f"Live page: {conductor.monitor}/")
+        if self.locust_web:
+            self.tell(f"Locust's page: http://{self.locust_web}/")
+        if self.remote_workers:
+            self.tell(f"Waiting for {self.remote_workers} more workers at {self.master}")
 
         stop = Event()
-        with _signals(lambda *_: stop.set()):
+        with on_signals(lambda *_: stop.set()):
             with live_table() as on_look:
                 document = conductor.run(expectations, stop, on_look)
             from edgefield import report  # matplotlib would delay the first request
@@ -117,6 +127,8 @@ class Job:
     def _load_options(self, scenario: Scenario) -> LoadOptions:
         load = LoadOptions(
             speed=self.speed or default_speed(scenario.experiment, len(scenario.policies)),
+            # A slow origin keeps more requests waiting at the same rate.
+            in_flight=min(LoadOptions.in_flight + int(1000 * self.origin_delay), 1024),
             ordered=self.ordered,
             workers=self.workers,
             remote_workers=self.remote_workers,
@@ -128,22 +140,8 @@ class Job:
 
     def _services(self, supervisor: Supervisor, scenario: Scenario) -> Services:
         if self.edges:
-            return attach_services(
-                supervisor, scenario, self.edges, self.predictor_url, self.monitor_url
-            )
+            return attach_services(supervisor, scenario, self.edges, self.predictor_url)
         return start_services(supervisor, scenario, self.redis_url, self.origin_delay)
-
-    @contextmanager
-    def _folder(self, scenario: Scenario) -> Iterator[Path]:
-        out = self.out or output.DEFAULT_ROOT if self.repeat else self.out
-        existed = bool(out and out.exists())
-        files = () if self.repeat else results.FILES
-        folder = output.claim_folder(out, scenario.name, files, force=self.force)
-        if existed:
-            yield folder
-        else:
-            with _removed_if_empty(folder):
-                yield folder
 
 
 def _expectations(scenario: Scenario, tell: Callable[[str], None]) -> list[Expectation | None]:
@@ -173,26 +171,3 @@ def _announcement(scenario: Scenario, load: LoadOptions) -> str:
 def _went_well(document: results.Document) -> bool:
     verdicts = {row.get("verdict") for row in document["results"]}
     return bool(document["complete"]) and not verdicts & {"disagrees", "disturbed"}
-
-
-@contextmanager
-def _signals(handler: "signal._HANDLER") -> Iterator[None]:
-    """Treat Ctrl-C, SIGTERM and a closed terminal alike."""
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # as under nohup
-        numbers.append(signal.SIGHUP)
-    before = {number: signal.signal(number, handler) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, earlier in before.items():
-            signal.signal(number, earlier)
-
-
-@contextmanager
-def _removed_if_empty(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    finally:
-        with suppress(OSError):
-            folder.rmdir()

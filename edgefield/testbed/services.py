@@ -1,5 +1,6 @@
 """The services of a run: started here, or running elsewhere."""
 
+import asyncio
 import os
 import secrets
 import time
@@ -19,18 +20,18 @@ _READY_WITHIN = 15.0
 
 @dataclass(frozen=True)
 class Services:
+    supervisor: Supervisor
     edges: Mapping[str, list[str]]
     """Each policy's nodes, as base URLs."""
-    predictor: str | None = None
-    monitor: str | None = None
-    token: str | None = field(default=None, repr=False)
-    supervisor: Supervisor | None = None
-    """Of those that were started here."""
+    predictor: str | None
+    token: str = field(repr=False)
+
+    def start_monitor(self) -> str:
+        return self.supervisor.serve("monitor", env={"EDGEFIELD_TOKEN": self.token}).url
 
     def reset(self, scenario: Scenario, ordered: bool = False, *, resize: bool = True) -> None:
         """Give the predictor the scenario, empty and seed each edge, and wait for them."""
-        if self.supervisor:
-            self.supervisor.wait_for(*self.supervisor.services)
+        self.supervisor.wait_for(*self.supervisor.services)
         settings, experiment = scenario.resolved(), scenario.experiment
         with Control(self.token) as control:
             if self.predictor and scenario.uses_forecast:
@@ -78,10 +79,11 @@ def start_services(
     scenario: Scenario,
     redis_url: str | None = None,
     origin_delay: float = 0.0,
-    monitor: bool = True,
 ) -> Services:
     """Start all that a scenario needs on loopback, without waiting: `reset` does that."""
     check_can_run_live(scenario)
+    if redis_url is not None:
+        _check_redis(redis_url)
     token = secrets.token_urlsafe()
     env = {
         "EDGEFIELD_TOKEN": token,
@@ -103,14 +105,14 @@ def start_services(
                 f"--namespace={run_id}-{name}",
                 f"--policy={spec.text}",
                 f"--capacity={scenario.experiment.capacity}",
+                "--max-object-size=500MiB",
                 f"--origin-url={origin}/content/",
                 *([f"--predictor-url={predictor}"] if spec.policy.uses_forecast else []),
             ]
             label = f"{name} ({spec.text})"
             edge = supervisor.serve("edge", *arguments, name=label, env=env, cwd=spec.folder)
             edges.setdefault(spec.text, []).append(edge.url)
-    watcher = supervisor.serve("monitor", env=env).url if monitor else None
-    return Services(edges, predictor, watcher, token, supervisor)
+    return Services(supervisor, edges, predictor, token)
 
 
 def attach_services(
@@ -118,9 +120,8 @@ def attach_services(
     scenario: Scenario,
     edges: Mapping[str, list[str]],
     predictor: str | None,
-    monitor: str | None,
 ) -> Services:
-    """Use edges that are already running. A monitor is started here unless one is given."""
+    """Use edges that are already running."""
     check_can_run_live(scenario)
     nodes = scenario.experiment.nodes
     for spec in scenario.policies:
@@ -132,9 +133,29 @@ def attach_services(
     if scenario.uses_forecast and not predictor:
         raise InputError("these policies use a forecast; give their edges' --predictor-url")
     token = os.environ.get("EDGEFIELD_TOKEN") or secrets.token_urlsafe()
-    monitor = monitor or supervisor.serve("monitor", env={"EDGEFIELD_TOKEN": token}).url
     chosen = {spec.text: edges[spec.text] for spec in scenario.policies}
-    return Services(chosen, predictor, monitor, token, supervisor)
+    return Services(supervisor, chosen, predictor, token)
+
+
+def _check_redis(url: str) -> None:
+    from edgefield_services.edge.errors import SetupError
+    from edgefield_services.edge.namespace import FAILURES, Namespace
+
+    async def ping() -> None:
+        namespace = Namespace(url, "check", timeout=5)
+        try:
+            await namespace.ask("EXISTS", namespace.prefix)
+        finally:
+            await namespace.disconnect()
+
+    try:
+        asyncio.run(ping())
+    except SetupError as error:
+        raise InputError(str(error)) from None
+    except FAILURES as error:
+        raise InputError(
+            f"--redis-url: cannot use this Redis: {str(error) or 'no answer'}"
+        ) from None
 
 
 def _wait_until_ready(control: Control, url: str) -> None:

@@ -14,6 +14,7 @@ _FAULTS = {
     "policy": "the policy raised an error",
     "overload": "a request was refused for overload",
     "purge": "the cache was purged",
+    "unstorable": "a response could not be stored",
 }
 
 
@@ -79,6 +80,8 @@ def _read(text: str) -> tuple[Counter[str], float, float]:
                     counts["hit_bytes"] += int(value) * (result in _HITS)
                 case "edgefield_faults_total":
                     counts[labels["kind"]] += int(value)
+                case "edgefield_unstorable_total":
+                    counts["unstorable"] += int(value)
                 case _:
                     values[name] = value
     return counts, values["edgefield_scenario_time_seconds"], values["edgefield_start_time_seconds"]

@@ -1,0 +1,47 @@
+import csv
+
+import pytest
+
+from edgefield import report, results
+from edgefield.scenario import load
+from edgefield_stf.results import Result, Window
+
+WINDOWS = [
+    Window(start=0, end=30, requests=8, hits=2, predicted=0.3, low=0.1, high=0.5, ceiling=0.6),
+    Window(start=30, end=60, requests=0, hits=0),
+]
+
+
+def written(folder, *found, **more):
+    report.write(folder, results.document(load("demo"), found, **more))
+    with (folder / "windows.csv").open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file)), (folder / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_policys_name_stays_text_in_the_spreadsheet_and_the_page(tmp_path):
+    rows, page = written(tmp_path, Result.of('=1,"<b>$x$.py:A', WINDOWS))
+    assert [(row["policy"], row["hit_ratio"]) for row in rows] == [
+        ("'=1,\"<b>$x$.py:A", "0.25"),
+        ("'=1,\"<b>$x$.py:A", ""),
+    ]
+    assert "<b>" not in page
+    assert "&lt;b&gt;$x$.py:A</text>" in page
+
+
+@pytest.mark.parametrize("count", [1, 3, 7])
+def test_every_policy_has_its_panel_in_both_figures(tmp_path, count):
+    _, page = written(tmp_path, *(Result.of(f"policy-{n}", WINDOWS) for n in range(count)))
+    assert [page.count(f">policy-{n}</text>") for n in range(count)] == [2] * count
+
+
+def test_a_run_that_counted_nothing_still_has_a_report(tmp_path):
+    rows, page = written(tmp_path, Result.of("lru", []), complete=False, failure="<edge> died")
+    assert rows == []
+    assert "No request was counted." in page
+    assert "&lt;edge&gt; died" in page
+
+
+def test_a_policy_that_failed_is_named_beside_the_others(tmp_path):
+    _, page = written(tmp_path, Result(policy="mine", failure="it raised"), Result.of("a", WINDOWS))
+    assert "mine: it raised" in page
+    assert "a has a hit ratio of 0.250" in page

@@ -20,7 +20,7 @@ from pydantic import (
 from edgefield_loadgen.catalogue import Catalogue, read_catalogue
 from edgefield_loadgen.demand import Demand, Gaussian, ShotNoise, Steady, Stepwise
 from edgefield_loadgen.errors import WorkloadError
-from edgefield_loadgen.stream import DEFAULT_SIZE, MAX_SIZE
+from edgefield_loadgen.stream import DEFAULT_SIZE, MAX_SIZE, Floats
 from edgefield_loadgen.traces.settings import TraceWorkload
 
 MAX_CONTENTS = 10_000_000
@@ -113,12 +113,13 @@ class PulseWorkload(Model):
         return self
 
     def _demand(self, rng: np.random.Generator) -> Demand:
-        volume, lifespan, entrance = (
-            np.array(getattr(self.catalogue, name))
-            if self.catalogue
-            else rng.uniform(*getattr(self, name), self.contents)
-            for name in _DRAWN[1:]
-        )
+        def column(name: str) -> Floats:
+            if self.catalogue:
+                return np.array(getattr(self.catalogue, name))
+            low, high = getattr(self, name)
+            return np.asarray(rng.uniform(low, high, self.contents))
+
+        volume, lifespan, entrance = map(column, _DRAWN[1:])
         shape = ShotNoise if self.kind == "shot-noise" else Gaussian
         objects = self._objects(len(volume), rng, self.catalogue.size if self.catalogue else None)
         return shape(

@@ -1,0 +1,101 @@
+"""The figures of an analysis."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator, PercentFormatter
+
+from edgefield.analyze import Analysis
+from edgefield.analyze.tables import count, size
+from edgefield.style import MUTED, colour
+
+_WIDTH = 11.0
+_RATIOS = {"miss_ratio": ("requests", "hit_ratio"), "byte_miss_ratio": ("bytes", "byte_hit_ratio")}
+
+
+def curves(analysis: Analysis) -> Figure:
+    """LRU's miss ratios against its capacity, above those of an infinite cache."""
+    names = [name for name in ("lru", "lru_by_bytes") if name in analysis]
+    figure = Figure(figsize=(_WIDTH, 3.8))
+    panels = figure.subplots(1, len(names), sharey=True, squeeze=False)[0]
+    for axes, name in zip(panels, names, strict=True):
+        points, in_bytes = analysis[name], name == "lru_by_bytes"
+        if in_bytes:
+            typical = analysis["sizes"]["percentiles"][50]
+            points = [point for point in points if point["capacity"] >= typical]
+        capacities = [point["capacity"] for point in points]
+        for index, (ratio, (label, bound)) in enumerate(_RATIOS.items()):
+            if ratio in points[0]:
+                ratios = [point[ratio] for point in points]
+                marker = "o" if len(points) < 10 else ""
+                axes.plot(capacities, ratios, color=colour(index), label=label, marker=marker)
+                floor = 1 - analysis["infinite_cache"][bound]
+                axes.axhline(floor, color=colour(index), linestyle=(0, (4, 3)), linewidth=1)
+        _logarithmic(axes, f"capacity in {'bytes' if in_bytes else 'objects'}", in_bytes=in_bytes)
+    panels[0].set(ylabel="miss ratio", ylim=(0, 1.02))
+    panels[0].plot([], [], color=MUTED, linestyle=(0, (4, 3)), linewidth=1, label="infinite cache")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=3)
+    return figure
+
+
+def popularity(analysis: Analysis) -> Figure:
+    figure = Figure(figsize=(_WIDTH, 3.3))
+    by_rank, cumulative = figure.subplots(1, 2)
+    found = analysis["popularity"]
+    by_rank.plot(found["ranks"], found["requests"], color=colour(0), marker=".", markersize=3)
+    by_rank.set(title="requests for each object", yscale="log")
+    by_rank.yaxis.set(major_formatter=_labels(count), minor_locator=NullLocator())
+    _logarithmic(by_rank, "rank")
+    cumulative.plot(found["ranks"], found["top_shares"], color=colour(0))
+    _shares(cumulative, "share of requests for the top objects")
+    _logarithmic(cumulative, "objects, most requested first")
+    return figure
+
+
+def spreads(analysis: Analysis) -> Figure | None:
+    """The cumulative distributions of sizes and lifespans, for those that the trace has."""
+    names = [name for name in ("sizes", "lifespans") if _has_extent(analysis.get(name))]
+    if not names:
+        return None
+    figure = Figure(figsize=(_WIDTH, 3.3))
+    for axes, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
+        if name == "sizes":
+            _cumulative(axes, analysis["sizes"]["percentiles"], 0, "objects")
+            _cumulative(axes, analysis["request_sizes"]["percentiles"], 1, "requests")
+            _shares(axes, "share up to a size")
+            _logarithmic(axes, "size", in_bytes=True)
+            axes.legend(loc="upper left")
+        else:
+            _cumulative(axes, analysis["lifespans"]["percentiles"], 0, "objects")
+            _shares(axes, "share of objects up to a lifespan")
+            _logarithmic(axes, f"lifespan in {'seconds' if analysis['timed'] else 'requests'}")
+    return figure
+
+
+def _has_extent(spread: dict[str, list[float]] | None) -> bool:
+    return spread is not None and spread["percentiles"][-1] > 0
+
+
+def _cumulative(axes: Axes, percentiles: list[float], shade: int, label: str) -> None:
+    values, shares = np.array(percentiles), np.linspace(0, 1, len(percentiles))
+    axes.plot(values[values > 0], shares[values > 0], color=colour(shade), label=label)
+
+
+def _shares(axes: Axes, title: str) -> None:
+    axes.set(title=title, ylim=(0, 1.02))
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+
+
+def _logarithmic(axes: Axes, label: str, *, in_bytes: bool = False) -> None:
+    axes.set(xscale="log", xlabel=label)
+    axes.xaxis.set(
+        major_locator=LogLocator(2 if in_bytes else 10, numticks=8),
+        minor_locator=NullLocator(),
+        major_formatter=_labels(size if in_bytes else count),
+    )
+
+
+def _labels(write: Callable[[float], str]) -> FuncFormatter:
+    return FuncFormatter(lambda value, _: write(value))

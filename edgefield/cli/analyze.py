@@ -1,0 +1,93 @@
+"""`edgefield analyze`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from edgefield.cli import options
+from edgefield.errors import InputError
+
+if TYPE_CHECKING:
+    from edgefield_loadgen.stream import Stream
+    from edgefield_loadgen.traces.settings import TraceWorkload
+    from edgefield_policies import Capacity
+
+
+@click.command("analyze")
+@options.trace_options
+@click.option(
+    "--capacity",
+    "sizes",
+    multiple=True,
+    metavar="SIZE",
+    help="Give LRU's misses at this capacity, such as 1000, 64MiB or 10%. Repeat it for several.",
+)
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="The folder for analysis.html and its data. By default a new one under results/, "
+    "or none with --json.",
+)
+@options.force
+@options.as_json
+def command(
+    trace: Path | None,
+    sizes: tuple[str, ...],
+    out: Path | None,
+    force: bool,
+    as_json: bool,
+    **reading: Any,
+) -> None:
+    """Describe a trace, and give LRU's miss-ratio curve.
+
+    One pass finds its popularity, sizes and lifespans, and LRU's exact misses at every capacity.
+    """
+    if trace is None:
+        raise click.UsageError("give --trace FILE")
+    from edgefield import output, terminal
+    from edgefield.analyze import FILES, analyze, tables
+
+    settings = _settings({"path": trace} | reading)
+    notes: list[str] = []
+    stream = settings.open(notes.append)
+    options.tell("\n".join(notes))
+    capacities = [_capacity(text, stream) for text in sizes]
+    if out or not as_json:
+        out = output.claim_folder(out, f"{trace.name}-analysis", FILES, force=force)
+    with terminal.progress("Analysing") as progress:
+        analysis = analyze(stream, capacities, progress)
+    analysis |= {"name": trace.name, "trace": settings.model_dump(mode="json"), "notes": notes}
+    found = tables.tables(analysis, capacities)
+    if as_json:
+        click.echo(json.dumps(analysis, allow_nan=False))
+    else:
+        tables.show(found)
+    if out:
+        from edgefield.analyze import files
+
+        files.write(out, analysis, found)
+        options.tell(f"Report: {out / 'analysis.html'}")
+
+
+def _settings(given: dict[str, Any]) -> "TraceWorkload":
+    from pydantic import ValidationError
+
+    from edgefield.explain import explain
+    from edgefield_loadgen.traces.settings import TraceWorkload
+
+    try:
+        return TraceWorkload.model_validate(given)
+    except ValidationError as error:
+        faults = explain(error, TraceWorkload, given)
+        raise InputError("\n".join(f"--{flag}: {reason}" for flag, reason in faults)) from None
+
+
+def _capacity(text: str, stream: "Stream") -> "Capacity":
+    from edgefield_policies import Capacity
+
+    capacity = Capacity.parse(text, stream.summary.objects if "%" in text else None)
+    if capacity.in_bytes and not stream.sized:
+        raise InputError(f"--capacity: {text} needs sizes, and this trace has none; give objects")
+    return capacity

@@ -89,15 +89,16 @@ def scenario_options(default: str | None = None) -> Callable[[Command], Command]
                 source = default
                 if source is None:
                     raise click.UsageError("give a scenario file, a bundled name or --trace FILE")
-            if source is None and options["capacity"] is None:
-                raise click.UsageError("--trace needs --capacity, such as 1000, 64MiB or 10%")
             overrides = _take_overrides(options)
             opened: dict[Any, Any] = {}
 
             def load_scenario(extra: dict[str, Any] | None = None) -> "Scenario":
                 from edgefield.scenario import load
 
-                return load(source, overrides | (extra or {}), tell, opened)
+                given = overrides | (extra or {})
+                if source is None and "cache.capacity" not in given:
+                    raise click.UsageError("--trace needs --capacity, such as 1000, 64MiB or 10%")
+                return load(source, given, tell, opened)
 
             return command(load_scenario, **options)
 

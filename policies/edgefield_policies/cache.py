@@ -45,8 +45,11 @@ class Cache:
 
     def request(self, key: str, size: int = 1) -> bool:
         """Serve one request at once, and say whether it hit."""
-        if self.lookup(key):
+        # This repeats `lookup` to save a call on each request of a simulation.
+        if key in self._sizes:
+            self.policy.on_hit(key)
             return True
+        self.policy.on_miss(key)
         self.admit(key, size)
         return False
 

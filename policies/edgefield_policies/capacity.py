@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Self
 
 from pydantic import BaseModel, ByteSize, ConfigDict, Field, TypeAdapter, field_validator
@@ -29,7 +30,7 @@ class Capacity:
                 raise PolicyError(
                     f"{text} needs a workload to be a share of; give objects or bytes"
                 )
-            capacity = cls(max(1, int(float(text[:-1]) * distinct_objects / 100)))
+            capacity = cls(max(1, Fraction(text[:-1]) * distinct_objects // 100))
         elif re.fullmatch(r"(?i)[0-9]{0,15}\.?[0-9]{1,9} ?([kmgt]i?)?b", text):
             capacity = cls(int(TypeAdapter(ByteSize).validate_python(text)), in_bytes=True)
         else:

@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
 from functools import cached_property
 from typing import Annotated, Literal
 
@@ -13,7 +12,6 @@ from pydantic import BaseModel, ConfigDict, Field
 # A curve's floor is this share of its score at least, and at most.
 _LOOSEST, _TIGHTEST = 0.001, 0.999
 _NEGLIGIBLE = 1e-300
-SPANS_PER_LIFESPAN = 64
 
 _Weight = Annotated[float, Field(ge=0)]
 _Length = Annotated[float, Field(gt=0)]
@@ -43,10 +41,6 @@ class Forecast(BaseModel, ABC):
         """A bound under the total, and the time until which it holds."""
         return self.total(now), self._holds_until(now)
 
-    def guessed(self, keys: Iterable[str]) -> set[str]:
-        """Those of the keys whose score is only what any unknown key would get."""
-        return set()
-
     def _holds_until(self, now: float) -> float:
         return math.inf
 
@@ -63,9 +57,6 @@ class Scores(Forecast):
 
     def total(self, now: float) -> float:
         return self._total
-
-    def guessed(self, keys: Iterable[str]) -> set[str]:
-        return set(keys).difference(self.scores) if self.default else set()
 
     @cached_property
     def _total(self) -> float:

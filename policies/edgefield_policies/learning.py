@@ -8,6 +8,8 @@ from edgefield_policies.predictor import REFRESH_SECONDS, PredictorSettings
 
 KEYS_PER_REQUEST = 32
 """A table costs time in proportion to its length, so it serves one request for this many keys."""
+LEAST_REQUESTS = 8
+"""The fewest that any table serves, since even a short one has a cost."""
 BATCH = 65_536
 """The most requests that are held before the forecaster hears of them."""
 
@@ -58,4 +60,4 @@ class Learner:
         self.forecast = forecast
         self.refreshes += 1
         self.due_time = (math.floor(refresh_at / self._refresh) + 1) * self._refresh
-        self.requests_left = len(forecast.scores) // KEYS_PER_REQUEST
+        self.requests_left = max(len(forecast.scores) // KEYS_PER_REQUEST, LEAST_REQUESTS)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
 from edgefield_policies.errors import PolicyError
 
@@ -24,6 +24,8 @@ class Named(NamedTuple):
         if match := _IN_FILE.fullmatch(text.strip()):
             file = (folder / Path(match["file"]).expanduser()).resolve()
             return cls(file, match["name"], match["arguments"] or "")
+        if text.strip().endswith(".py") and "=" not in text:
+            raise PolicyError(f"{text} names a file but no class in it; give {text}:Class")
         name, _, arguments = text.partition(":")
         return cls(None, name.strip(), arguments)
 
@@ -55,6 +57,10 @@ def bind(name: str, accepted: Parameters, arguments: str) -> dict[str, Any]:
         except ValidationError as error:
             reason = error.errors()[0]["msg"].removeprefix("Input ")
             raise PolicyError(f"{name}'s {key} {reason}, not {value!r}") from None
+        except PydanticUserError:
+            raise PolicyError(
+                f"{name}'s {key} cannot be given as text; annotate it as a number, bool or str"
+            ) from None
     values = {key: given.get(key, parameter.default) for key, parameter in accepted.items()}
     if missing := [key for key, value in values.items() if value is inspect.Parameter.empty]:
         raise PolicyError(f"{name} needs a parameter: write {name}:{missing[0]}=VALUE")

@@ -1,11 +1,13 @@
 """Finds users' classes: in a file, or behind an entry point."""
 
+import codecs
 import hashlib
-import importlib.util
 import inspect
 import sys
+import traceback
 from importlib.metadata import entry_points
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from edgefield_policies.errors import PolicyError
@@ -13,23 +15,10 @@ from edgefield_policies.errors import PolicyError
 
 def load_from_file(path: Path, name: str, base: type) -> type[Any]:
     """The subclass of `base` that a Python file defines under `name`."""
-    if not path.is_file():
-        raise PolicyError(f"there is no file {path}")
-    # A name of its own, so that a file called random.py shadows nothing.
-    module_name = f"edgefield_plugin_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
-    if module_name not in sys.modules:
-        spec = importlib.util.spec_from_file_location(module_name, path)
-        assert spec is not None
-        assert spec.loader is not None
-        module = sys.modules[module_name] = importlib.util.module_from_spec(spec)
-        try:
-            spec.loader.exec_module(module)
-        except (Exception, SystemExit) as error:
-            del sys.modules[module_name]
-            raise PolicyError(f"{path} does not load: {type(error).__name__}: {error}") from error
-    members = vars(sys.modules[module_name])
+    module = _run(path)
+    members = vars(module)
     if name not in members:
-        own = [key for key, value in members.items() if _is_defined_in(value, module_name)]
+        own = [key for key, value in members.items() if _is_defined_in(value, module)]
         raise PolicyError(f"{path} has no class {name!r}; it defines {', '.join(own) or 'none'}")
     return _checked(members[name], base, f"{name} in {path}")
 
@@ -51,8 +40,31 @@ def load_installed(group: str, name: str, base: type) -> type[Any]:
     return _checked(found, base, entry.value)
 
 
-def _is_defined_in(value: object, module_name: str) -> bool:
-    return inspect.isclass(value) and value.__module__ == module_name
+def _run(path: Path) -> ModuleType:
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise PolicyError(f"{path} cannot be read: {error.strerror}") from error
+    if source.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        source = source.decode("utf-16", errors="replace").encode()
+    # A name of its own, so that a file called random.py shadows nothing and an edit takes effect.
+    name = f"edgefield_plugin_{hashlib.sha256(bytes(path) + source).hexdigest()[:12]}"
+    if name not in sys.modules:
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = str(path)
+        try:
+            exec(compile(source, path, "exec"), vars(module))
+        except (Exception, SystemExit) as error:
+            del sys.modules[name]
+            frames = traceback.extract_tb(error.__traceback__)
+            lines = [f", line {frame.lineno}," for frame in frames if frame.filename == str(path)]
+            where = f"{path}{lines[-1] if lines else ''}"
+            raise PolicyError(f"{where} does not load: {type(error).__name__}: {error}") from error
+    return sys.modules[name]
+
+
+def _is_defined_in(value: object, module: ModuleType) -> bool:
+    return inspect.isclass(value) and value.__module__ == module.__name__
 
 
 def _checked(found: object, base: type, label: str) -> type[Any]:

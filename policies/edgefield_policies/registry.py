@@ -60,13 +60,32 @@ def built_in() -> dict[str, type[Policy]]:
     return dict(sorted(policies.items()))
 
 
+def describe(name: str) -> dict[str, Any]:
+    """What a list of policies says of one. A parameter that must be given has the default None."""
+    policy = _named(name)
+    return {
+        "name": name,
+        "aliases": list(vars(policy).get("aliases", ())),
+        "summary": inspect.cleandoc(policy.__doc__ or "").partition("\n")[0],
+        "parameters": {
+            key: None if parameter.default is parameter.empty else parameter.default
+            for key, parameter in parameters_of(policy, skip=1).items()
+        },
+        "uses_forecast": policy.uses_forecast,
+        "offline_only": policy.offline_only,
+    }
+
+
+def names() -> list[str]:
+    """The built-in policies, then those that installed packages offer."""
+    return list(dict.fromkeys([*built_in(), *plugins.installed(ENTRY_POINTS)]))
+
+
 def _named(name: str) -> type[Policy]:
-    policies = built_in()
-    for policy in policies.values():
+    for policy in built_in().values():
         if name.lower() in (policy.name, *vars(policy).get("aliases", ())):
             return policy
-    installed = plugins.installed(ENTRY_POINTS)
-    if name in installed:
+    if name in plugins.installed(ENTRY_POINTS):
         return plugins.load_installed(ENTRY_POINTS, name, Policy)
-    names = ", ".join([*policies, *installed])
-    raise PolicyError(f"unknown policy {name!r}; choose from {names}, or give file.py:Class")
+    choices = ", ".join(names())
+    raise PolicyError(f"unknown policy {name!r}; choose from {choices}, or give file.py:Class")

@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left, insort
 
 from edgefield_policies.contract import Context
-from edgefield_policies.forecast import Forecast
+from edgefield_policies.forecast import Forecast, Scores
 from edgefield_policies.queues import Heap
 
 _LONG_SEARCH = 4
@@ -51,7 +51,7 @@ class Ranking:
         self._order: list[tuple[float, str]] = []
         self._expiries = Heap()
         self._least_score = math.inf
-        self._guessed: set[str] = set()
+        self._unlisted: set[str] = set()
         self._forgotten: set[str] = set()
 
     def add(self, key: str) -> None:
@@ -59,8 +59,8 @@ class Ranking:
         insort(self._order, (floor, key))
 
     def remove(self, key: str) -> None:
-        self._unlist(key)
-        self._guessed.discard(key)
+        self._take_out(key)
+        self._unlisted.discard(key)
         self._forgotten.discard(key)
 
     def score(self, key: str) -> float:
@@ -97,20 +97,29 @@ class Ranking:
             self._expiries[key] = until
         return floor
 
-    def _unlist(self, key: str) -> None:
+    def _take_out(self, key: str) -> None:
         del self._order[bisect_left(self._order, (self._floors.pop(key), key))]
         self._expiries.discard(key)
 
     def _renew(self, keys: list[str]) -> None:
         for key in keys:
-            self._unlist(key)
+            self._take_out(key)
             self.add(key)
 
     def _sort(self) -> None:
         self._forecast, self._expiries = self._context.forecast, Heap()
-        # One forecast may come before a newcomer's report does. If the next lacks it too, the
+        keys = [key for _, key in self._order]
+        if isinstance(self._forecast, Scores):
+            floors = self._read(self._forecast, keys)
+        else:
+            floors = {key: self._new_floor(key) for key in keys}
+        self._floors, self._order = floors, sorted(zip(floors.values(), floors, strict=True))
+
+    def _read(self, table: Scores, keys: list[str]) -> dict[str, float]:
+        listed, default = table.scores, table.default
+        # One table may come before a newcomer's report does. If the next lacks it too, the
         # forecaster has dropped it, and a newcomer's score would keep it here for ever.
-        guessed = self._forecast.guessed(self._floors)
-        self._guessed, self._forgotten = guessed, guessed & self._guessed
-        self._floors = {key: self._new_floor(key) for _, key in self._order}
-        self._order = sorted(zip(self._floors.values(), self._floors, strict=True))
+        unlisted = {key for key in keys if key not in listed}
+        self._unlisted, self._forgotten = unlisted, unlisted & self._unlisted
+        scores = {key: listed.get(key, default) for key in keys}
+        return scores | dict.fromkeys(self._forgotten, 0.0)

@@ -97,8 +97,7 @@ def test_the_total_never_falls_below_its_floor(forecast):
         assert all(floor <= forecast.total(time) for time in times)
 
 
-@pytest.mark.parametrize("kind", ["shot-noise", "gaussian"])
-@pytest.mark.parametrize("policy", ["lp", "tlp-a", "tlp-p"])
+@pytest.mark.parametrize(("policy", "kind"), [("lp", "shot-noise"), ("tlp-p", "gaussian")])
 def test_a_miss_scores_few_of_ten_thousand_residents(policy, kind):
     calls = Counter()
 

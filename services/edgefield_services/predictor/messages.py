@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from edgefield_policies.forecast import AnyForecast
 
 MAX_REPORT = 100_000
+_Key = Annotated[str, Field(max_length=1 << 20)]
 _Label = Annotated[str, Field(max_length=1000)]
 
 
@@ -18,7 +19,7 @@ class Report(BaseModel):
     source: _Label = Field(description="the edge; each has a learner of its own")
     run: _Label = Field(default="", description="when this changes, its learner starts anew")
     have: _Label = Field(default="", description="the version of the forecast that it holds")
-    keys: list[str] = Field(default=[], max_length=MAX_REPORT)
+    keys: list[_Key] = Field(default=[], max_length=MAX_REPORT)
     times: list[Annotated[float, Field(ge=0, le=1e18)]] = Field(default=[], max_length=MAX_REPORT)
 
     @model_validator(mode="after")

@@ -1,14 +1,19 @@
-"""Moves each content's caching probability through one cell of time, in a full cache.
+"""Moves each content's caching probability through cells of time, in a full cache.
 
-Every content is a two-state chain. It enters at one rate while it is absent and leaves at another
-while it is cached, and the rates follow from the others' probabilities as if all were independent.
-Contents are in rising order of forecast, which turns each sum over pairs into a running sum.
+Every content is a two-state chain: it enters at one rate while it is absent, and leaves at another
+while it is cached. The rates follow from the other contents' probabilities. Contents are ranked by
+rising forecast, which turns each sum over pairs into a running sum.
 
-A cell may hold thousands of requests, so each chain is solved in closed form and the rates are
-taken at the cell's mean, not at its start. One factor on the leaving rates keeps the cache full.
+Contents are not quite independent, since exactly L are cached. When some are known to be absent,
+the places that they free go to the others in proportion to the variance p (1 - p) of each. That is
+Hajek's approximation for a sample of fixed size; a `tilt` is such places over such variance.
+
+A cell may hold thousands of requests, so each chain is solved in closed form, with rates taken at
+its mean over the step. One factor on all the rates of leaving keeps the cache exactly full.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -16,158 +21,218 @@ from numba import njit
 from edgefield_loadgen.stream import Floats, Integers
 
 RANDOM, LESS, LEAST, LEAST_BY_GAP = range(4)
+"""The rules of RR, LP, TLP-A and TLP-P."""
 ABSENT = 1e-9
 """A caching probability that counts as none."""
 
-_compiled = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+_RANKED = np.dtype(
+    [
+        (name, np.float64)
+        for name in (
+            "requests",  # expected in the cell
+            "forecast",
+            "before",  # the caching probability before the step,
+            "mean",  # during it
+            "after",  # and after it
+            "pressure",  # the misses that can evict this content
+            "swing",  # how many fewer they are for each unit of tilt
+            "variance",  # of the contents ranked above this one
+        )
+    ]
+)
+Ranked = np.recarray[Any, Any]
+_TINY = 1e-200
+
+# What only compiled code calls needs no wrappers, and compiles in half the time without.
+_inner = njit(fastmath=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
-@_compiled
 def advance(
+    cached: Floats, requests: Floats, forecasts: Floats, *, rule: int, chance: float, timed: bool
+) -> Floats:
+    """Carry `cached` through consecutive cells, one to a row, and return the hits in each."""
+    hits, ranked = np.zeros(len(requests)), np.zeros(len(cached), _RANKED)
+    _advance(rule, chance, timed, cached, requests, forecasts, _orders(forecasts), ranked, hits)
+    return hits
+
+
+def _orders(forecasts: Floats) -> Integers:
+    """Each row's columns in rising order, and equal ones in their own order, as a policy has them.
+
+    Floats that are not negative sort as their bits do. Sorting them with the column in the last
+    bits is several times faster than a stable argsort.
+    """
+    columns = forecasts.shape[1]
+    mask = (1 << columns.bit_length()) - 1
+    return np.sort(forecasts.view(np.int64) & ~mask | np.arange(columns)) & mask
+
+
+@njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+def _advance(
     rule: int,
     chance: float,
     timed: bool,
-    capacity: int,
+    cached: Floats,
     requests: Floats,
     forecasts: Floats,
     orders: Integers,
-    cached: Floats,
-) -> Floats:
-    """Carry `cached` through consecutive cells, one to a row, and return the hits in each."""
-    cells, contents = requests.shape
-    hits, work = np.zeros(cells), np.zeros((7, contents))
-    for cell in range(cells):
-        first = 0
-        # Whatever ranks below every resident can replace none.
-        while rule != RANDOM and first < contents and cached[orders[cell, first]] < ABSENT:
-            first += 1
-        order = orders[cell, first:]
-        asked, forecast, before = work[0, first:], work[1, first:], work[2, first:]
-        for rank in range(len(order)):
-            asked[rank] = requests[cell, order[rank]]
-            forecast[rank] = forecasts[cell, order[rank]]
-            before[rank] = cached[order[rank]]
-        hits[cell] = _cross(
-            rule, chance, timed, capacity, asked, forecast, before,
-            work[3, first:], work[4, first:], work[5, first:],
-        )  # fmt: skip
-        for rank in range(len(order)):
-            cached[order[rank]] = before[rank]
-    return hits
+    ranked: Ranked,
+    hits: Floats,
+) -> None:
+    for cell in range(len(requests)):
+        count, held = 0, 0.0
+        for place in range(len(cached)):
+            content = orders[cell, place]
+            # What ranks below every resident can replace none.
+            if count or rule == RANDOM or cached[content] >= ABSENT:
+                ranked[count].requests = requests[cell, content]
+                ranked[count].forecast = forecasts[cell, content]
+                ranked[count].before = cached[content]
+                count, held = count + 1, held + cached[content]
+        hits[cell] = _cross(rule, chance, timed, np.rint(held), ranked[:count])
+        for rank in range(count):
+            cached[orders[cell, rank - count]] = ranked[rank].before
 
 
-@_compiled
-def _cross(rule, chance, timed, capacity, asked, forecast, before, mean, after, leaving):
+@_inner
+def _cross(rule: int, chance: float, timed: bool, capacity: float, ranked: Ranked) -> float:
     """Cross a cell in steps that each change the cache only a little, and return the hits."""
     hits, left, step, most = 0.0, 1.0, 1.0, 0.5 + 0.02 * capacity
     while left > 0:
-        step = min(step, left)
-        missing, change = float(capacity), 0.0
-        for rank in range(len(before)):
-            mean[rank] = before[rank]
-            missing -= before[rank]
+        step, missing, change = min(step, left), capacity, 0.0
+        for content in ranked:
+            content.mean = content.before
+            missing -= content.before
+        # The first pass finds the means, and the second takes the rates at them.
         for _ in range(2 if timed else 1):
-            _leaving(rule, asked, forecast, mean, leaving)
-            change = _balance(
-                rule, chance * step, timed, missing, asked, forecast, before, leaving, mean, after
-            )
+            if rule == RANDOM:
+                _press_on_all(ranked)
+            else:
+                _press_downwards(rule, ranked)
+            change = _balance(rule, chance * step, timed, missing, ranked)
             if change > most:
                 break
         if change <= most or not timed or step < 1e-9:
-            for rank in range(len(before)):
-                hits += step * asked[rank] * mean[rank]
-                before[rank] = after[rank]
+            for content in ranked:
+                hits += step * content.requests * content.mean
+                content.before = content.after
             left -= step
-        step *= min(4.0, 0.7 * most / (change + 1e-300))
+        step *= min(4.0, 0.7 * most / (change + _TINY))
     return hits
 
 
-@_compiled
-def _leaving(rule, asked, forecast, cached, leaving):
-    """How often each content is the victim while it is cached. For TLP: while it is the least."""
-    contents = len(asked)
-    if rule == RANDOM:
-        misses = residents = spread = swing = 0.0
-        for rank in range(contents):
-            misses += asked[rank] * (1 - cached[rank])
-            residents += cached[rank]
-            spread += cached[rank] * (1 - cached[rank])
-            swing += asked[rank] * cached[rank] * (1 - cached[rank])
-        for rank in range(contents):
-            absent = 1 - cached[rank]
-            leaving[rank] = (
-                misses + absent * (swing / (spread + 1e-300) - asked[rank])
-            ) / residents
-        return
-    # First, each content's push on those below it.
-    none_below, none_so_far, below, gaps = 1.0, 1.0, 0.0, 0.0
-    for rank in range(contents):
-        leaving[rank] = asked[rank] * (1 - cached[rank])
+@_inner
+def _press_on_all(ranked: Ranked) -> None:
+    """Under RR every other content's miss evicts a resident with the same chance."""
+    misses = residents = variance = swing = 0.0
+    for content in ranked:
+        missed = content.requests * (1 - content.mean)
+        misses, swing = misses + missed, swing + missed * content.mean
+        residents += content.mean
+        variance += content.mean * (1 - content.mean)
+    for content in ranked:
+        extra = (1 - content.mean) * (swing / (variance + _TINY) - content.requests)
+        content.pressure = max(0.0, misses + extra) / residents
+
+
+@_inner
+def _press_downwards(rule: int, ranked: Ranked) -> None:
+    """Under LP and TLP a miss can evict only what is forecast to be less popular."""
+    none_below = none_yet = 1.0
+    below = gaps = level = 0.0
+    for content in ranked:
+        content.pressure = content.requests * (1 - content.mean)
         if rule == LESS:
-            if rank and forecast[rank] > forecast[rank - 1]:
-                gaps += below * (forecast[rank] - forecast[rank - 1])
-                none_below = none_so_far
-            leaving[rank] *= (1 - none_below) / (gaps + 1e-200)
-            none_so_far *= 1 - cached[rank]
-            below += cached[rank]
-    at_or_above = above = by_gap = 0.0
-    for rank in range(contents - 1, -1, -1):
-        if rank + 1 < contents and forecast[rank + 1] > forecast[rank]:
-            above = at_or_above
-            by_gap += above * (forecast[rank + 1] - forecast[rank])
-        at_or_above += leaving[rank]
-        leaving[rank] = above if rule == LEAST else by_gap
+            if content.forecast > level:
+                gaps += below * (content.forecast - level)
+                none_below, level = none_yet, content.forecast
+            content.pressure *= (1 - none_below) / (gaps + _TINY)
+            none_yet = none_yet * (1 - content.mean) if none_yet > ABSENT else 0.0
+            below += content.mean
+    misses = swings = pressure = swing = variance = level = 0.0
+    for rank in range(len(ranked) - 1, -1, -1):
+        content = ranked[rank]
+        if content.forecast < level and rule == LEAST:
+            pressure, swing = misses, swings
+        elif content.forecast < level:
+            pressure += misses * (level - content.forecast)
+            swing += swings * (level - content.forecast)
+        misses, swings = misses + content.pressure, swings + content.pressure * content.mean
+        content.pressure, content.swing, content.variance = pressure, swing, variance
+        variance += content.mean * (1 - content.mean)
+        level = content.forecast
 
 
-@_compiled
-def _balance(rule, pace, timed, missing, asked, forecast, before, leaving, mean, after):
-    """Find, by the secant method, the factor on `leaving` with which as much leaves as enters."""
-    log_factor, move, last = 0.0, 0.0, 0.0
-    for attempt in range(40):
-        excess, change, left = _relax(
-            rule, pace, pace * math.exp(log_factor), timed,
-            asked, forecast, before, leaving, mean, after,
-        )  # fmt: skip
+@_inner
+def _balance(rule: int, pace: float, timed: bool, missing: float, ranked: Ranked) -> float:
+    """Find, by the secant method, the factor on leaving with which as much leaves as enters."""
+    log_factor = move = last = 0.0
+    for _ in range(40):
+        excess, change, gone = _relax(rule, pace, pace * math.exp(log_factor), timed, ranked)
         # What earlier steps left over is made good a little at a time.
         excess -= max(-0.01 * change, min(0.01 * change, missing))
-        if not timed or abs(excess) <= 0.002 * change + ABSENT:
+        if abs(excess) <= 0.002 * change + ABSENT:
             break
-        if attempt and (last - excess) * move > 0:
+        if (last - excess) * move > 0:
             move *= excess / (last - excess)
         else:
-            move = excess / (left + 1e-300)
+            move = excess / (gone + _TINY)
         move, last = max(-2.0, min(2.0, move)), excess
         log_factor += move
     return change
 
 
-@_compiled
-def _relax(rule, pace_in, pace_out, timed, asked, forecast, before, leaving, mean, after):
-    """Solve every chain, from the least popular up. Returns the net change of the probabilities,
-    the sum of their changes in size, and how much has left.
+@_inner
+def _relax(
+    rule: int, pace_in: float, pace_out: float, timed: bool, ranked: Ranked
+) -> tuple[float, float, float]:
+    """Solve every chain over one step, from the least popular up, so that a content is the victim
+    only as far as those below it have left. Returns the sum of the changes, of their sizes, and of
+    what has left.
     """
-    excess = change = left = 0.0
-    none_below, none_so_far, gap = 1.0, 1.0, 0.0
-    for rank in range(len(asked)):
-        enters, leaves = pace_in * asked[rank], pace_out * leaving[rank]
+    excess = change = gone = 0.0
+    none_yet, below, level = 1.0, 0.0, 0.0
+    # A miss is admitted with this chance, plus `eased` times its own probability of being cached:
+    # the absence of a likely resident means that a less popular content has its place.
+    admitted = eased = 0.0
+    for content in ranked:
+        enters, leaves, cached = content.requests, content.pressure, content.mean
+        least = tilt = 0.0
         if rule != RANDOM:
-            if rank and forecast[rank] > forecast[rank - 1]:
-                none_below = none_so_far
-                gap += (1 - none_below) * (forecast[rank] - forecast[rank - 1])
-            enters *= gap if rule == LEAST_BY_GAP else 1 - none_below
+            if none_yet > ABSENT:
+                variance = content.variance + cached * (1 - cached)
+                tilt = below / max(variance, max(below * (1 - below), 1e-6))
+                least = none_yet * min(1 + (1 - cached) * tilt, 1 / (cached + ABSENT))
+            if rule == LEAST_BY_GAP:
+                admitted += (1 - none_yet) * (content.forecast - level)
+                eased += none_yet * tilt * (content.forecast - level)
+            elif content.forecast > level:
+                admitted, eased = 1 - none_yet, none_yet * tilt
+            level = content.forecast
+            enters *= min(admitted + cached * eased, level if rule == LEAST_BY_GAP else 1.0)
+            if rule != LESS and least:
+                leaves -= content.swing * (below + cached - 1) / (content.variance + 1e-3)
             if rule != LESS:
-                leaves *= none_so_far
-        rate = enters + leaves
-        drift = enters - rate * before[rank]
-        moved, lag = drift, 0.0
-        if timed:
-            # With exp(-rate) as one over its series, which is stable however long the step.
-            drift /= 6 + rate * (6 + rate * (3 + rate))
-            moved, lag = drift * (6 + rate * (3 + rate)), drift * (3 + rate * (2 + rate))
-        mean[rank], after[rank] = before[rank] + lag, min(1.0, max(0.0, before[rank] + moved))
-        excess += moved
-        change += abs(moved)
-        left += leaves * mean[rank]
-        if rule != RANDOM:
-            none_so_far = none_so_far * (1 - mean[rank]) if none_so_far > 1e-30 else 0.0
-    return excess, change, left
+                leaves = least * max(0.0, leaves)
+        content.mean, content.after = _chain(
+            content.before, pace_in * enters, pace_out * leaves, timed
+        )
+        excess += content.after - content.before
+        change += abs(content.after - content.before)
+        gone += pace_out * leaves * content.mean
+        if least:
+            none_yet *= max(0.0, 1 - content.mean) * max(0.0, 1 - content.mean * tilt)
+            below += content.mean
+    return excess, change, gone
+
+
+@_inner
+def _chain(before: float, enters: float, leaves: float, timed: bool) -> tuple[float, float]:
+    """A caching probability's mean over a step, and its value after it."""
+    rate = enters + leaves
+    drift = enters - rate * before
+    if not timed:
+        return before, max(0.0, min(1.0, before + drift))
+    # With exp(-rate) as one over its series, which is stable however long the step.
+    drift /= 6 + rate * (6 + rate * (3 + rate))
+    return before + drift * (3 + rate * (2 + rate)), before + drift * (6 + rate * (3 + rate))

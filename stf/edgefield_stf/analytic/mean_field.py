@@ -7,7 +7,7 @@ content's caching probability from cell to cell.
 import numpy as np
 
 from edgefield_loadgen.demand import Demand, Pulses
-from edgefield_loadgen.stream import Flags, Floats, Integers
+from edgefield_loadgen.stream import Flags, Floats
 from edgefield_policies import Policy, PolicySpec
 from edgefield_policies.eviction.lp import LP
 from edgefield_policies.eviction.rr import RR
@@ -46,7 +46,10 @@ def hit_ratios(
     full, cached = _filled(demand, capacity)
     timeline = timeline.split(np.array([full]))
     filling = int(np.searchsorted(timeline.edges, full))
-    ratios = [_while_filling(demand, timeline.edges[: filling + 1])]
+    early = timeline.edges[: filling + 1]
+    ratios = [
+        _while_filling(demand, early[block]) for block in blocks(demand, len(early), overlap=1)
+    ]
 
     edges = timeline.edges[filling:]
     for block in blocks(demand, len(edges), overlap=1):
@@ -61,14 +64,7 @@ def hit_ratios(
             totals = _totals(whole, predictor, times)[:, None]
             forecasts = ratio(forecasts, totals).clip(max=1)
         hits = flows.advance(
-            rule,
-            float(chance),
-            demand.timed,
-            capacity,
-            requests,
-            forecasts,
-            _ranked(forecasts),
-            held,
+            held, requests, forecasts, rule=rule, chance=float(chance), timed=demand.timed
         )
         cached[chosen] = held
         ratios.append(ratio(hits, requests.sum(axis=1)))
@@ -95,12 +91,8 @@ def _filled(demand: Demand, capacity: int) -> tuple[float, Floats]:
 
 def _while_filling(demand: Demand, edges: Floats) -> Floats:
     """The hit ratio in cells where only a content's first request misses."""
-    exposed, ratios = exposure(demand), [np.zeros(0)]
-    for block in blocks(demand, len(edges), overlap=1):
-        requests = requests_between(demand, edges[block]).sum(axis=1)
-        firsts = np.diff(np.expm1(-exposed.expected(edges[block, None])), axis=0).sum(axis=1)
-        ratios.append(ratio(requests + firsts, requests))
-    return np.concatenate(ratios)
+    firsts = -np.diff(np.expm1(-exposure(demand).expected(edges[:, None])), axis=0)
+    return 1 - ratio(firsts.sum(axis=1), requests_between(demand, edges).sum(axis=1))
 
 
 def _follows_the_rates(demand: Demand, predictor: PredictorSettings) -> bool:
@@ -132,14 +124,3 @@ def _totals(whole: Demand, predictor: PredictorSettings, edges: Floats) -> Float
     if _follows_the_rates(whole, predictor):
         return Timeline.over(whole, edges).requests / np.diff(edges)
     return _readings(whole, predictor, edges).sum(axis=1)
-
-
-def _ranked(forecasts: Floats) -> Integers:
-    """Each row's columns in rising order, and equal ones in their own order, as a policy has them.
-
-    Floats that are not negative sort as their bits do. Sorting them with the column in the last
-    bits is several times faster than a stable argsort.
-    """
-    columns = forecasts.shape[1]
-    mask = (1 << columns.bit_length()) - 1
-    return np.sort(forecasts.view(np.int64) & ~mask | np.arange(columns)) & mask

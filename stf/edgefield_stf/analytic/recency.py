@@ -6,7 +6,6 @@ also scatters less, so a large cache takes it at its mean: Che's approximation, 
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from numba import njit
@@ -23,8 +22,7 @@ _WORK = 4e7
 _UNLIKELY = 1e-4
 _GAUSS_POINTS = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))
 _BISECTIONS = 8
-
-_Back = Callable[[Floats], Floats]
+_FLOOR = 1e-20  # keeps single-precision sums clear of subnormal numbers, which are slow
 
 
 def hit_ratios(demand: Demand, capacity: int) -> tuple[Timeline, Floats]:
@@ -47,11 +45,27 @@ def hit_ratios(demand: Demand, capacity: int) -> tuple[Timeline, Floats]:
         rates = _rates(demand.only(chosen), now)
         hits = (_integrated if integrated else _at_the_mean)(past, rates, capacity)
         ratios.append(ratio(hits, rates.sum(axis=1)))
+        if isinstance(demand, ShotNoise):
+            ratios[-1] -= _unsampled_misses(
+                demand.only(chosen), timeline.edges[block.start : block.stop + 1]
+            )
     return timeline, np.concatenate(ratios).clip(0, 1)
 
 
 def _rates(demand: Demand, times: Floats) -> Floats:
     return np.array([demand.rates(time) for time in times])
+
+
+def _unsampled_misses(demand: Demand, edges: Floats) -> Floats:
+    """The share of each cell's requests that miss as a content enters, beyond what its middle shows.
+
+    A loud content's first request comes too soon after its entrance to be seen from there.
+    """
+    by_edge = demand.expected(edges[:, None])
+    requests = np.diff(by_edge, axis=0)
+    entering = np.where(by_edge[:-1] == 0, requests, 0)
+    unsampled = -np.expm1(-entering) - entering * np.exp(-entering / 2)
+    return ratio(unsampled.sum(axis=1), requests.sum(axis=1))
 
 
 def _horizon(timeline: Timeline, exposed: Demand, now: float, capacity: int) -> float:
@@ -78,12 +92,13 @@ class _Past:
     def exposures(self, back: float | Floats) -> Floats:
         """Each content's part of the last `back` requests, with a row for each time."""
         then = self._timeline.time_of(self._position - back)
-        return (self._by_now - self._exposed.expected(then[:, None])).clip(min=0)
+        return (self._by_now - self._exposed.expected(then[:, None])).clip(0, 40).astype(np.float32)
 
 
 def _integrated(past: _Past, rates: Floats, capacity: int) -> Floats:
     """The rate of hits, summed over ever older times for each content's last request."""
     back = gammaincinv(capacity, _UNLIKELY) + 0.05
+    rates = rates.astype(np.float32)
     near = past.exposures(back)
     unseen = np.exp(-near)
     hits = np.vecdot(rates, 1 - unseen)
@@ -93,42 +108,32 @@ def _integrated(past: _Past, rates: Floats, capacity: int) -> Floats:
         points = np.exp(np.concatenate([(near - far) * point - near for point in _GAUSS_POINTS]))
         newly_seen = unseen - (unseen := np.exp(-far))
         first, second = np.split(points, 2)
-        weights = np.tile(rates * newly_seen / (first + second + 1e-300), (2, 1)) * points
-        kept, room = _survivors(points.T.copy(), weights.T.copy(), capacity)
-        hits += kept.reshape(2, -1).sum(axis=0)
-        if room < _UNLIKELY:
+        weights = np.tile(rates * newly_seen / (first + second), (2, 1)) * points
+        count, others = np.full((2, capacity + 2, len(points)), _FLOOR, np.float32)
+        count[1] = 1
+        _count_seen(points.T.copy(), weights.T.copy(), count, others)
+        hits += others[:-1].reshape(-1, len(rates)).sum(axis=0)
+        if count.sum(axis=0).max() < _UNLIKELY:
             break
         near = far
     return hits
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def _survivors(unseen: Floats, weights: Floats, capacity: int) -> tuple[Floats, float]:
-    """For each column, the sum of every content's weight times the chance that fewer than
-    `capacity` others are seen; and the highest chance that at most `capacity` are seen in all.
+@njit(cache=True, nogil=True, fastmath=True, no_cfunc_wrapper=True)
+def _count_seen(unseen: Floats, weights: Floats, count: Floats, others: Floats) -> None:
+    """Build, for each column, the distribution of the number of contents that were seen.
+
+    Row k + 1 is for k of them. `count` is of all contents. `others` is of all but one, summed over
+    the one that is left out, times its weight.
     """
-    contents, columns = unseen.shape
-    # Row k + 1 is for k contents seen. `others` leaves out one content, and carries its weight.
-    count, others = np.zeros((capacity + 2, columns)), np.zeros((capacity + 2, columns))
-    for column in range(columns):
-        count[1, column] = 1.0
-    for content in range(contents):
-        stay, weight = unseen[content], weights[content]
-        for k in range(capacity + 1, 0, -1):
-            these, fewer = others[k], others[k - 1]
-            all_these, all_fewer = count[k], count[k - 1]
-            for c in range(columns):
-                these[c] = fewer[c] + stay[c] * (these[c] - fewer[c]) + weight[c] * all_these[c]
-            for c in range(columns):
-                all_these[c] = all_fewer[c] + stay[c] * (all_these[c] - all_fewer[c])
-    room = 0.0
-    for column in range(columns):
-        total = 0.0
-        for k in range(1, capacity + 1):
-            others[0, column] += others[k, column]
-            total += count[k, column]
-        room = max(room, total + count[capacity + 1, column])
-    return others[0], room
+    for content in range(len(unseen)):
+        for k in range(len(count) - 1, 0, -1):
+            for c in range(count.shape[1]):
+                stay, weight, same = unseen[content, c], weights[content, c], count[k, c]
+                others[k, c] = (
+                    others[k - 1, c] + stay * (others[k, c] - others[k - 1, c]) + weight * same
+                )
+                count[k, c] = count[k - 1, c] + stay * (same - count[k - 1, c])
 
 
 def _at_the_mean(past: _Past, rates: Floats, capacity: int) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from edgefield_loadgen.demand import Demand, Pulses, ShotNoise, Stepwise
 from edgefield_loadgen.stream import Flags, Floats, Integers
 
-_CELLS_PER_LIFESPAN = 4
+_CELLS_PER_DECAY, _CELLS_PER_SIGMA = 4, 20
 _FEWEST_CELLS, _MOST_CELLS = 300, 20_000
 _LIFESPANS_ALIVE = 16
 _WARMING_CELLS = 150
@@ -42,7 +42,8 @@ class Timeline:
             return cls.over(demand, np.array([0.0, demand.duration]))._warming()
         lives = np.minimum(1, _LIFESPANS_ALIVE * demand.lifespan / demand.duration).sum()
         affordable = int(np.clip(work / lives / 2, _FEWEST_CELLS, _MOST_CELLS))
-        wanted = _CELLS_PER_LIFESPAN * demand.duration / np.quantile(demand.lifespan, 0.02)
+        fineness = _CELLS_PER_DECAY if isinstance(demand, ShotNoise) else _CELLS_PER_SIGMA
+        wanted = fineness * demand.duration / np.quantile(demand.lifespan, 0.02)
         edges = np.linspace(0, demand.duration, int(np.clip(wanted, _FEWEST_CELLS, affordable)) + 1)
         if isinstance(demand, ShotNoise):
             within = np.flatnonzero((demand.entrance > 0) & (demand.entrance < demand.duration))

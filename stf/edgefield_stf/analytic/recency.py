@@ -35,29 +35,27 @@ def hit_ratios(demand: Demand, capacity: int) -> tuple[Timeline, Floats]:
         settled = timeline.time_of(timeline.requests_by(entrances) + 1.25 * capacity)
         timeline = timeline.split(settled)
     times = timeline.middles if demand.timed else timeline.edges[:-1]
-    exposed = exposure(demand)
+    exposed, model = exposure(demand), _integrated if integrated else _at_the_mean
     ratios = []
     for block in blocks(demand, len(times)):
-        now = times[block]
+        now, edges = times[block], timeline.edges[block.start : block.stop + 1]
         since = _horizon(timeline, exposed, now[0], capacity)
-        chosen = alive(exposed, since, timeline.edges[block.stop])
-        past = _Past(timeline, exposed.only(chosen), now, since)
-        rates = _rates(demand.only(chosen), now)
-        hits = (_integrated if integrated else _at_the_mean)(past, rates, capacity)
-        ratios.append(ratio(hits, rates.sum(axis=1)))
+        chosen = alive(exposed, since, edges[-1]) | alive(exposed, edges[0], edges[-1])
+        past, part = _Past(timeline, exposed.only(chosen), now, since), demand.only(chosen)
+        ratios.append(model(past, _popularity(part, now), capacity))
         if isinstance(demand, ShotNoise):
-            ratios[-1] -= _unsampled_misses(
-                demand.only(chosen), timeline.edges[block.start : block.stop + 1]
-            )
+            ratios[-1] -= _unsampled_misses(part, edges)
     return timeline, np.concatenate(ratios).clip(0, 1)
 
 
-def _rates(demand: Demand, times: Floats) -> Floats:
-    return np.array([demand.rates(time) for time in times])
+def _popularity(demand: Demand, times: Floats) -> Floats:
+    """The paper's v, with a row for each time."""
+    rates = np.array([demand.rates(time) for time in times])
+    return ratio(rates, rates.sum(axis=1, keepdims=True))
 
 
 def _unsampled_misses(demand: Demand, edges: Floats) -> Floats:
-    """The share of each cell's requests that miss as a content enters, beyond what its middle shows.
+    """The share of a cell's requests that miss as a content enters, beyond what its middle shows.
 
     A loud content's first request comes too soon after its entrance to be seen from there.
     """
@@ -90,29 +88,32 @@ class _Past:
         """How far back it is worth looking from each time."""
 
     def exposures(self, back: float | Floats) -> Floats:
-        """Each content's part of the last `back` requests, with a row for each time."""
+        """Each content's part of the last `back` requests, with a row for each time.
+
+        Single precision is twice as fast, and 40 requests are as sure to be seen as more.
+        """
         then = self._timeline.time_of(self._position - back)
         return (self._by_now - self._exposed.expected(then[:, None])).clip(0, 40).astype(np.float32)
 
 
-def _integrated(past: _Past, rates: Floats, capacity: int) -> Floats:
-    """The rate of hits, summed over ever older times for each content's last request."""
+def _integrated(past: _Past, popularity: Floats, capacity: int) -> Floats:
+    """The hit probability, summed over ever older times for each content's last request."""
     back = gammaincinv(capacity, _UNLIKELY) + 0.05
-    rates = rates.astype(np.float32)
+    popularity = popularity.astype(np.float32)
     near = past.exposures(back)
     unseen = np.exp(-near)
-    hits = np.vecdot(rates, 1 - unseen)
+    hits = np.vecdot(popularity, 1 - unseen)
     while back < past.reach.max():
         back *= math.exp(min(0.6, 1.4 / math.sqrt(capacity)))
         far = past.exposures(back)
         points = np.exp(np.concatenate([(near - far) * point - near for point in _GAUSS_POINTS]))
         newly_seen = unseen - (unseen := np.exp(-far))
         first, second = np.split(points, 2)
-        weights = np.tile(rates * newly_seen / (first + second), (2, 1)) * points
+        weights = np.tile(popularity * newly_seen / (first + second), (2, 1)) * points
         count, others = np.full((2, capacity + 2, len(points)), _FLOOR, np.float32)
         count[1] = 1
         _count_seen(points.T.copy(), weights.T.copy(), count, others)
-        hits += others[:-1].reshape(-1, len(rates)).sum(axis=0)
+        hits += others[:-1].reshape(-1, len(popularity)).sum(axis=0)
         if count.sum(axis=0).max() < _UNLIKELY:
             break
         near = far
@@ -136,12 +137,12 @@ def _count_seen(unseen: Floats, weights: Floats, count: Floats, others: Floats) 
                 count[k, c] = count[k - 1, c] + stay * (same - count[k - 1, c])
 
 
-def _at_the_mean(past: _Past, rates: Floats, capacity: int) -> Floats:
-    """The rate of hits if the cache holds all that was requested since L were expected to be."""
+def _at_the_mean(past: _Past, popularity: Floats, capacity: int) -> Floats:
+    """The hit probability if the cache holds all that was requested since L were expected to be."""
 
     def looking(back: Floats) -> Floats:
         seen = -np.expm1(-past.exposures(back))
-        return np.array([back, seen.sum(axis=1), np.vecdot(rates, seen)])
+        return np.array([back, seen.sum(axis=1), np.vecdot(popularity, seen)])
 
     near, far = looking(np.minimum(capacity - 1, past.reach)), looking(past.reach + 1)
     for _ in range(_BISECTIONS):

@@ -1,6 +1,6 @@
 """The bookkeeping that every policy shares, live and offline."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, KeysView, Sequence
 
 import numpy as np
 
@@ -43,13 +43,15 @@ class Cache:
     def __len__(self) -> int:
         return len(self._sizes)
 
+    @property
+    def residents(self) -> KeysView[str]:
+        """A live view, for a caller that cannot spare `lookup` its call."""
+        return self._sizes.keys()
+
     def request(self, key: str, size: int = 1) -> bool:
         """Serve one request at once, and say whether it hit."""
-        # This repeats `lookup` to save a call on each request of a simulation.
-        if key in self._sizes:
-            self.policy.on_hit(key)
+        if self.lookup(key):
             return True
-        self.policy.on_miss(key)
         self.admit(key, size)
         return False
 
@@ -89,8 +91,10 @@ class Cache:
             victim = self.policy.victim(key)
             if victim is None:
                 return False
-            if not self.remove(victim):
+            if victim not in self._sizes:
                 raise BrokenContractError(f"its victim {victim!r} is not in the cache")
+            self.used -= self._sizes.pop(victim)
+            self.policy.on_remove(victim)
             self.evictions += 1
             if self._on_evict is not None:
                 self._on_evict(victim)

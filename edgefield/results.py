@@ -20,6 +20,7 @@ Row = Mapping[str, Any]
 
 # NumPy's generators make the stream, so its version is part of repeating a run.
 _LIBRARIES = ("edgefield", "numpy", "numba", "scipy", "locust")
+_LEFT_OUT_FIRST = ("ceiling", "requests", "method")  # in a narrow terminal
 _VERDICT_COLOURS = {"agrees": "green", "disagrees": "bold red"}
 
 
@@ -70,6 +71,10 @@ def summary(rows: Sequence[Row]) -> dict[str, list[str]]:
 
 def summary_table(rows: Sequence[Row]) -> Table:
     columns = summary(rows)
+    room = terminal.console().width
+    for heading in _LEFT_OUT_FIRST:
+        if sum(max(map(len, [name, *cells])) + 3 for name, cells in columns.items()) > room:
+            columns.pop(heading, None)
     words = tuple(i for i, name in enumerate(columns) if name in ("policy", "method", "verdict"))
     table = terminal.table(*columns, left=words)
     for cells in zip(*columns.values(), strict=True):

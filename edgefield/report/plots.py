@@ -42,7 +42,7 @@ def tracks(document: Document) -> Figure:
 def residuals(document: Document) -> Figure:
     """The same with the prediction taken away, which shows a band too thin to see otherwise."""
     rows = document["results"]
-    figure, panels = _panels(document, len(rows), 1.9, "measured - predicted")
+    figure, panels = _panels(document, len(rows), 2.1, "measured - predicted")
     for index, (row, axes) in enumerate(zip(rows, panels, strict=True)):
         _draw_against_band(axes, row, colour(index), centre=_column(row, "predicted"))
     return figure

@@ -38,8 +38,8 @@ def command(
     of being cached. ensemble is a Monte Carlo estimate, and serves any policy.
     """
     from edgefield import results, terminal
-    from edgefield_stf.ensemble import available_cores
     from edgefield_stf.predict import ceiling, predict_each
+    from edgefield_stf.processes import available_cores
     from edgefield_stf.results import Result
 
     # What a plug-in prints must not end up in the JSON.

@@ -11,7 +11,7 @@ from edgefield.sweep.plan import Plan, versions
 from edgefield.sweep.tables import rounds_table, summary_table
 from edgefield.sweep.task import Tally, Task
 from edgefield.sweep.workers import play_locally, play_on_cluster
-from edgefield_stf.ensemble import available_cores
+from edgefield_stf.processes import available_cores
 from edgefield_stf.simulator import WORTH_COMPILING
 
 TABLES = ("rounds.csv", "summary.csv")

@@ -10,7 +10,6 @@ from concurrent.futures import (
     CancelledError,
     Executor,
     Future,
-    ProcessPoolExecutor,
     wait,
 )
 from contextlib import AbstractContextManager, closing, contextmanager, redirect_stdout
@@ -19,7 +18,7 @@ from itertools import islice
 
 from edgefield.errors import InputError, RunError
 from edgefield.sweep.task import Outcomes, Task, play
-from edgefield_stf.ensemble import _attend_to_parent
+from edgefield_stf.processes import process_pool
 
 Played = Generator[tuple[Task, Outcomes], None, None]
 _Open = Callable[[], AbstractContextManager[Executor]]
@@ -82,7 +81,7 @@ def _as_finished(executor: Executor, tasks: Sequence[Task]) -> Played:
 @contextmanager
 def _processes(jobs: int) -> Iterator[Executor]:
     others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _attend_to_parent)
+    pool = process_pool(jobs)
     try:
         yield pool
     except BaseException as error:
@@ -105,16 +104,16 @@ def _cluster(address: str, tell: Callable[[str], None]) -> Iterator[Executor]:
     if not re.fullmatch(r"((tcp|tls|ws|wss)://)?(\[[\w:%.]+\]|[\w.-]+):[0-9]{1,5}", address):
         raise InputError(f"--scheduler {address}: write it as tcp://HOST:PORT")
     try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
     except TypeError as error:
         raise InputError(f"--scheduler {address}: {error}") from error
     except OSError as error:
         raise RunError(f"no Dask scheduler answers at {address}") from error
     with closing(client):
-        if not client.nthreads():
+        if not client.nthreads():  # type: ignore[no-untyped-call]
             tell(f"Waiting for a worker to join {address}")
         try:
-            yield client.get_executor(pure=False)
+            yield client.get_executor(pure=False)  # type: ignore[no-untyped-call]
         # Dask moves a lost worker's tasks, but gives up on one that has seen several workers die.
         except KilledWorker as error:
             raise _WorkerLostError from error

@@ -4,13 +4,8 @@ It serves any policy. Its rounds share the experiment's catalogue, but no random
 measured run, and its results do not depend on how the work is split.
 """
 
-import multiprocessing
-import os
-import signal
-import sys
-import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -24,6 +19,7 @@ from edgefield_stf.errors import PredictionError
 from edgefield_stf.experiment import Experiment
 from edgefield_stf.lineup import Lineup, Setup
 from edgefield_stf.nodes import Stays
+from edgefield_stf.processes import process_pool
 from edgefield_stf.simulator import WORTH_COMPILING, Progress
 
 ROUNDS = 200
@@ -72,12 +68,6 @@ def run_ensemble(
     return [_gathered(own) for own in zip(*played, strict=True)]
 
 
-def available_cores() -> int:
-    if sys.platform == "linux":
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 @dataclass(frozen=True, eq=False)
 class _Job:
     experiment: Experiment
@@ -105,7 +95,8 @@ class _Job:
         for policy, spec in enumerate(self.specs):
             # What a policy holds by knowing the future is requested more than its rates say.
             if self.smooth and policy not in lineup.failures and not spec.policy.offline_only:
-                demand, stays = self.experiment.demand, lineup.stays(policy)
+                demand = self.experiment.demand
+                stays = (some for own in lineup.stays(policy) for some in own.in_pieces())
                 counted[policy, 0] = self._expected_requests
                 counted[policy, 1] = sum(_expected_hits(demand, s, self.bounds) for s in stays)
         return [lineup.failures.get(policy, own) for policy, own in enumerate(counted)]
@@ -150,7 +141,7 @@ def _play(job: _Job, rounds: int, workers: int, requests: float) -> Iterator[lis
     if workers > 1 and not plain:
         pool = ThreadPoolExecutor(workers)
     elif workers > 1 and requests * plain > _WORTH_PROCESSES:
-        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _attend_to_parent)
+        pool = process_pool(workers)
         play = replace(job).play
     else:
         yield from map(play, shares)
@@ -159,17 +150,3 @@ def _play(job: _Job, rounds: int, workers: int, requests: float) -> Iterator[lis
         yield from pool.map(play, shares)
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-def _attend_to_parent() -> None:
-    """Leave stdout to the parent, and end at once on Ctrl-C or when the parent dies."""
-
-    def end_with_parent() -> None:
-        parent = multiprocessing.parent_process()
-        assert parent is not None
-        parent.join()
-        os._exit(1)
-
-    sys.stdout = sys.stderr
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    threading.Thread(target=end_with_parent, daemon=True).start()

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import repeat, starmap
 from typing import Protocol
 
 import numpy as np
@@ -19,6 +18,12 @@ class Stays:
     contents: Integers
     since: Floats
     until: Floats
+
+    def in_pieces(self, length: int = 8192) -> Iterator["Stays"]:
+        """Arithmetic on a few thousand at a time keeps within the processor's cache."""
+        for first in range(0, len(self.contents), length):
+            piece = slice(first, first + length)
+            yield Stays(self.contents[piece], self.since[piece], self.until[piece])
 
 
 class Node(Protocol):
@@ -37,40 +42,44 @@ class PlainNode:
     ) -> None:
         self._cache = Cache(spec, capacity, seed, self._end_stay if record else None)
         self._record = record
-        self._staying: dict[str, tuple[int, float]] = {}
+        self._contents: dict[str, int] = {}
+        self._since: dict[str, float] = {}
         self._ended: list[tuple[int, float, float]] = []
 
     def serve(self, arrivals: Arrivals) -> Flags:
-        requests = self._announce(arrivals)
+        context, residents = self._cache.context, self._cache.residents
+        on_hit, on_miss = self._cache.policy.on_hit, self._cache.policy.on_miss
+        admit = self._admit_on_record if self._record else self._cache.admit
+        keys, batch = arrivals.keys, arrivals.batch
         if self._record:
-            hits = map(self._request_on_record, arrivals.batch.contents.tolist(), requests)
-            return np.fromiter(hits, dtype=bool)
-        return np.fromiter(starmap(self._cache.request, requests), dtype=bool)
+            self._contents.update(zip(keys, batch.contents.tolist(), strict=True))
+        policy, sizes = self._cache.spec.policy, batch.sizes.tolist()
+        forecasts = arrivals.forecasts if policy.uses_forecast else ()
+        upcoming = arrivals.next_requests if policy.offline_only else ()
+        hits = bytearray(len(keys))
+        # A plug-in's speed is set by this loop, so it spells out `Cache.request` to save calls.
+        for index, now in enumerate(batch.times.tolist()):
+            context.now = now
+            if forecasts:
+                context.forecast = forecasts[index]
+            if upcoming:
+                context.next_request = upcoming[index]
+            if (key := keys[index]) in residents:
+                on_hit(key)
+                hits[index] = 1
+            else:
+                on_miss(key)
+                admit(key, sizes[index])
+        return np.frombuffer(hits, dtype=bool)
 
     def stays(self) -> Stays:
-        unended = [(*stay, np.inf) for stay in self._staying.values()]
+        unended = [(self._contents[key], since, np.inf) for key, since in self._since.items()]
         contents, since, until = np.array(self._ended + unended).reshape(-1, 3).T
         return Stays(contents.astype(np.int64), since, until)
 
-    def _announce(self, arrivals: Arrivals) -> Iterator[tuple[str, int]]:
-        """Each key and size, with the policy's context brought up to that request."""
-        context, policy, batch = self._cache.context, self._cache.spec.policy, arrivals.batch
-        forecasts = arrivals.forecasts if policy.uses_forecast else repeat(context.forecast)
-        upcoming = arrivals.next_requests if policy.offline_only else repeat(context.next_request)
-        requests = zip(arrivals.keys, batch.sizes.tolist(), strict=True)
-        for request, now, forecast, next_request in zip(
-            requests, batch.times.tolist(), forecasts, upcoming, strict=False
-        ):
-            context.now, context.forecast, context.next_request = now, forecast, next_request
-            yield request
-
-    def _request_on_record(self, content: int, request: tuple[str, int]) -> bool:
-        key, size = request
-        if self._cache.lookup(key):
-            return True
+    def _admit_on_record(self, key: str, size: int) -> None:
         if self._cache.admit(key, size):
-            self._staying[key] = content, self._cache.context.now
-        return False
+            self._since[key] = self._cache.context.now
 
     def _end_stay(self, key: str) -> None:
-        self._ended.append((*self._staying.pop(key), self._cache.context.now))
+        self._ended.append((self._contents[key], self._since.pop(key), self._cache.context.now))

@@ -119,14 +119,17 @@ class _InfiniteCache:
     def __init__(self, stream: Stream) -> None:
         self._stream = stream
         self._seen: Flags = np.zeros(0, dtype=bool)
+        self._count = 0
 
     def serve(self, batch: Batch) -> Flags:
+        if self._count == len(self._stream.keys):
+            return np.ones(len(batch), dtype=bool)
         self._seen = grown(self._seen, len(self._stream.keys))
         hits = self._seen.take(batch.contents)
-        if not hits.all():
-            unseen = np.flatnonzero(~hits)
-            newcomers, firsts = np.unique(batch.contents[unseen], return_index=True)
-            hits[np.delete(unseen, firsts)] = self._seen[newcomers] = True
+        unseen = np.flatnonzero(~hits)
+        newcomers, firsts = np.unique(batch.contents[unseen], return_index=True)
+        hits[np.delete(unseen, firsts)] = self._seen[newcomers] = True
+        self._count += len(newcomers)
         return hits
 
 
@@ -147,9 +150,12 @@ class _Ledger:
         for window in np.flatnonzero(np.diff(cuts)):
             part = slice(cuts[window], cuts[window + 1])
             sizes = batch.sizes[part]
-            self._asked[:, window] += len(sizes), sizes.sum()
+            volume = sizes.sum()
+            self._asked[:, window] += len(sizes), volume
             for cache, flags in hits.items():
-                self._hit[cache, :, window] += np.count_nonzero(flags[part]), sizes @ flags[part]
+                count = np.count_nonzero(flags[part])
+                saved = volume if count == len(sizes) else np.einsum("i,i", sizes, flags[part])
+                self._hit[cache, :, window] += count, saved
 
     def counts(self, cache: int, infinite: Counts | None = None) -> Counts:
         (requests, volume), (hits, saved) = self._asked, self._hit[cache]

@@ -11,7 +11,7 @@ from edgefield_stf.predict import ceiling, predict, predict_each
 from edgefield_stf.simulator import simulate
 from harness import GOLDEN, edgefield, expected, results_of
 
-TINY = GOLDEN / "tiny.toml"
+TINY, SEQUENCE = GOLDEN / "tiny.toml", GOLDEN / "sequence.toml"
 PLUG_INS = """
 from edgefield_policies.eviction.lru import LRU
 
@@ -52,7 +52,7 @@ def test_the_ensemble_matches_an_independent_implementation(name, rounds):
 
 
 def test_the_ensemble_matches_the_exact_answer_for_a_sequence():
-    found = results_of("predict", GOLDEN / "sequence.toml", "--method=ensemble", "--rounds=300")
+    found = results_of("predict", SEQUENCE, "--method=ensemble", "--rounds=300")
     for result in found:
         golden = expected("sequence")[result["policy"]]["windows"]
         for window, truth in zip(result["windows"], golden, strict=True):
@@ -101,7 +101,10 @@ def test_threads_processes_and_twins_change_no_figure(plug_ins, monkeypatch):
 
 def test_auto_takes_exact_then_analytic_then_the_ensemble(plug_ins):
     policies = ["--policy", "lru", "--policy", f"{plug_ins}:Mine", "--rounds", 2]
-    assert [r["method"] for r in results_of("predict", TINY, *policies)] == ["exact", "ensemble"]
+    assert [r["method"] for r in results_of("predict", SEQUENCE, *policies)] == [
+        "exact",
+        "ensemble",
+    ]
     assert [r["method"] for r in results_of("predict", "demo", *policies)] == [
         "analytic",
         "ensemble",
@@ -138,11 +141,11 @@ def test_a_refusal_names_the_alternative(arguments, alternative):
 
 def test_a_failing_plug_in_leaves_the_other_predictions(plug_ins):
     policies = "--policy", f"{plug_ins}:Raises", "--policy", "lru"
-    outcome = edgefield("predict", TINY, *policies, "--rounds", 2, "--json")
+    outcome = edgefield("predict", SEQUENCE, *policies, "--rounds", 2, "--json")
     failed, survivor = json.loads(outcome.stdout)["results"]
     assert outcome.exit_code == 1
     assert "no victim" in failed["failure"]
-    assert survivor["predicted"] == pytest.approx(expected("tiny")["lru"]["hit_ratio"], abs=0.001)
+    assert survivor["predicted"] == pytest.approx(np.mean(expected("sequence")["lru"]["windows"]))
 
 
 @pytest.mark.parametrize(
@@ -154,7 +157,7 @@ def test_the_ceiling_holds_the_most_popular_contents(capacity, rate):
 
 
 def test_the_ceiling_of_a_sequence_follows_each_request():
-    experiment = load(GOLDEN / "sequence.toml").experiment
+    experiment = load(SEQUENCE).experiment
     largest = np.sort(experiment.demand.popularity, axis=0)[-2:].sum(axis=0)
     most = ceiling(experiment, np.array([0, 5, 12.0]))
     assert most == pytest.approx([largest[:5].sum(), largest[5:].sum()])

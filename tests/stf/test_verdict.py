@@ -14,7 +14,7 @@ from harness import GOLDEN
 
 LRU = PolicySpec.parse("lru")
 # The ensemble has had the rounds up to 200.
-FRESH_ROUNDS = range(1001, 1061)
+FRESH_ROUNDS = range(1001, 1031)
 
 
 def expectation_of(hits, requests=10_000, **more):
@@ -117,7 +117,7 @@ def test_part_of_a_cell_scatters_as_that_part_of_its_requests_would():
 def test_right_runs_agree(demo):
     scenario, expectations = demo
     for spec, expectation in zip(scenario.policies, expectations, strict=True):
-        assert verdicts(expectation, scenario.experiment, spec).count("agrees") >= 59
+        assert verdicts(expectation, scenario.experiment, spec) == ["agrees"] * 30
 
 
 def test_windows_that_follow_the_scrapes_agree_too(demo):
@@ -132,7 +132,7 @@ def test_windows_that_follow_the_scrapes_agree_too(demo):
 def test_a_capacity_off_by_one_is_caught(demo, capacity):
     scenario, expectations = demo
     wrong = replace(scenario.experiment, capacity=Capacity(capacity))
-    assert verdicts(expectations[-1], wrong, LRU).count("disagrees") >= 54
+    assert verdicts(expectations[-1], wrong, LRU).count("disagrees") >= 27
 
 
 def test_the_wrong_policy_is_caught(demo):

@@ -20,15 +20,24 @@ from edgefield_stf.compiled.forecast import Forecast
 # Twins allocate nothing. Without numba's runtime, passing their arrays counts no references.
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
 _LOCK = threading.Lock()
+_Loop = Callable[..., int]
 
 
-def compiled(serve: Callable[..., int], twin: type) -> Callable[..., int]:
+def compiled(serve: _Loop, arguments: tuple[Any, ...]) -> _Loop:
+    """`serve` for arguments of exactly these types, of which the first is the twin.
+
+    It skips numba's dispatch, which takes longer to look over a twin than to serve a short batch.
+    """
     with _LOCK:
-        return _compiled(serve, twin)
+        dispatcher = _dispatcher(serve, type(arguments[0]))
+        if not dispatcher.signatures:
+            dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        loop: _Loop = dispatcher.get_overload(dispatcher.signatures[0])
+        return loop
 
 
 @cache
-def _compiled(serve: Callable[..., int], twin: type) -> Callable[..., int]:
+def _dispatcher(serve: _Loop, twin: type) -> Any:
     for name, arity in sorted(_methods(twin) | _methods(Forecast) | _methods(Defaults)):
         _teach(name, arity)
     # Numba names its cache files after the function, and watches only the function's own file. A
@@ -36,12 +45,10 @@ def _compiled(serve: Callable[..., int], twin: type) -> Callable[..., int]:
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     own = FunctionType(serve.__code__, serve.__globals__)
     own.__qualname__ = f"serve_{twin.__name__}_{hashlib.sha256(sources).hexdigest()[:12]}"
-    loop: Callable[..., int]
     try:
-        loop = numba.njit(own, cache=True, nogil=True, **_OPTIONS)
+        return numba.njit(own, cache=True, nogil=True, **_OPTIONS)
     except RuntimeError:  # No folder for the cache can be written to.
-        loop = numba.njit(own, nogil=True, **_OPTIONS)
-    return loop
+        return numba.njit(own, nogil=True, **_OPTIONS)
 
 
 def _methods(kind: type) -> set[tuple[str, int]]:
@@ -67,5 +74,5 @@ def _teach(name: str, arity: int) -> None:
 
     parameters = [Parameter(f"argument_{n}", Parameter.POSITIONAL_OR_KEYWORD) for n in range(arity)]
     method_of.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    options = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     overload_method(numba.types.BaseNamedTuple, name, strict=False, jit_options=options)(method_of)

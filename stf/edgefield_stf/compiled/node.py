@@ -88,16 +88,15 @@ class TwinNode:
         *,
         record: bool,
     ) -> None:
-        from edgefield_stf.compiled.loop import compiled
-
         self._make, self._capacity, self._forecast = make, capacity, forecast
         self._twin, self._books = make(contents), Books.empty(contents, capacity)
-        self._serve = compiled(serve, type(self._twin))
         self._rng = np.random.default_rng(seed)
         self._record = record
         self._ended: list[Floats] = []
 
     def serve(self, arrivals: Arrivals) -> Flags:
+        from edgefield_stf.compiled.loop import compiled
+
         batch = arrivals.batch
         self._hold(int(batch.contents.max(initial=0)) + 1)
         hits = np.empty(len(batch), dtype=bool)
@@ -107,8 +106,8 @@ class TwinNode:
             _plain_array(batch.contents, np.int64),
             _plain_array(batch.sizes, np.int64),
         )
-        state = self._twin, self._books, self._rng, self._forecast
-        if stays := self._serve(*state, requests, hits, ended):
+        arguments = self._twin, self._books, self._rng, self._forecast, requests, hits, ended
+        if stays := compiled(serve, arguments)(*arguments):
             self._ended.append(ended[:stays])
         return hits
 
@@ -128,7 +127,7 @@ class TwinNode:
 
 
 def _plain_array(column: Floats | Integers, kind: type[np.generic]) -> Any:
-    """The one layout that the loop is compiled for: numba would compile it anew for another."""
+    """The one layout that the loop is compiled for."""
     return np.require(column, kind, ["C_CONTIGUOUS", "ALIGNED", "WRITEABLE"])
 
 

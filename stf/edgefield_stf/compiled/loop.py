@@ -28,8 +28,9 @@ def compiled(serve: _Loop, arguments: tuple[Any, ...]) -> _Loop:
 
     It skips numba's dispatch, which takes longer to look over a twin than to serve a short batch.
     """
+    twin: type = type(arguments[0])
     with _LOCK:
-        dispatcher = _dispatcher(serve, type(arguments[0]))
+        dispatcher = _dispatcher(serve, twin)
         if not dispatcher.signatures:
             dispatcher.compile(tuple(map(numba.typeof, arguments)))
         loop: _Loop = dispatcher.get_overload(dispatcher.signatures[0])

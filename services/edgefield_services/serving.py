@@ -1,5 +1,6 @@
 """What every service shares: health routes, metrics, limits, the write token and the listener."""
 
+import gc
 import json
 import resource
 import secrets
@@ -90,6 +91,7 @@ def serve(app: ASGIApp, listener: socket.socket) -> None:
         timeout_graceful_shutdown=2,
         timeout_keep_alive=600,
     )
+    gc.freeze()  # Spares each full collection, and so the latency, all that was imported.
     uvicorn.Server(config).run([listener])
 
 

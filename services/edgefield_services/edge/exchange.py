@@ -83,7 +83,7 @@ class Exchange:
         while more:
             message = await self._receive()
             if message["type"] == "http.disconnect":
-                raise ConnectionResetError("the client left")
+                raise RefusedError(400, "the request's body was cut short")
             more = message.get("more_body", False)
             yield message["body"]
 

@@ -64,6 +64,9 @@ class Index:
     def has_variants(self, target: str) -> bool:
         return target in self._variants
 
+    def bodies(self) -> set[bytes]:
+        return {entry.name for entry in self._entries.values() if entry.name}
+
     def lookup(self, request: Request) -> Entry | None:
         """Tell the policy of a request, and find the entry that matches it."""
         key = self._key(request)

@@ -5,22 +5,25 @@ import re
 import time
 from collections.abc import AsyncIterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
+from typing import TYPE_CHECKING
 
 from pydantic import BaseModel, Field
 from starlette.types import Receive, Scope, Send
 
-from edgefield_policies import Capacity
+from edgefield_policies import Capacity, Context
 from edgefield_services.edge.errors import OriginError, RefusedError, SetupError
 from edgefield_services.edge.exchange import Exchange
 from edgefield_services.edge.index import Index
-from edgefield_services.edge.namespace import Namespace
+from edgefield_services.edge.link import Link
 from edgefield_services.edge.proxy import Proxy
 from edgefield_services.edge.recorder import Recorder
 from edgefield_services.edge.settings import EdgeSettings
 from edgefield_services.edge.store import Store
 from edgefield_services.edge.tally import Tally
 from edgefield_services.edge.upstream import Upstream
-from edgefield_services.predictor.feed import ForecastFeed
+
+if TYPE_CHECKING:
+    from edgefield_services.predictor.feed import ForecastFeed
 
 
 class CacheState(BaseModel):
@@ -41,24 +44,21 @@ class Edge:
         self._upstream = Upstream(settings.origin_url, settings.name, settings.origin_timeout)
         self._recorder = Recorder(settings.record) if settings.record else None
         self.store = Store(
-            Namespace(settings.redis_url, settings.namespace, settings.redis_timeout),
+            Link(settings.redis_url, settings.redis_timeout),
+            settings.namespace,
+            held=lambda: self.index.bodies(),
             on_fault=lambda: self._fault("redis"),
             on_loss=lambda names: self._fault("lost_body", self.index.drop_bodies(names)),
         )
         self._begin(settings.capacity, settings.seed)
-        self.feed: ForecastFeed | None = None
+        self.feed = _feed_for(settings, self.index.cache.context)
         self._earlier_feed_failures = 0
-        if settings.predictor_url and settings.policy.policy.uses_forecast:
-            # The predictor keeps a learner for each source, and only namespaces are sure to differ.
-            source = f"{settings.policy.text[:60]}/{settings.namespace[-120:]}"
-            context = self.index.cache.context
-            self.feed = ForecastFeed(settings.predictor_url, source, context, settings.token)
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         async with AsyncExitStack() as parts:
             await parts.enter_async_context(self.store.running())
-            await parts.enter_async_context(self._upstream)
+            parts.callback(self._upstream.close)
             if self._recorder:
                 await parts.enter_async_context(self._recorder.running())
             if self.feed:
@@ -156,6 +156,16 @@ def _check_policy(settings: EdgeSettings) -> None:
             f"{spec.text} needs forecasts; start `edgefield serve predictor` and give its "
             "address as --predictor-url"
         )
+
+
+def _feed_for(settings: EdgeSettings, context: Context) -> "ForecastFeed | None":
+    if not (settings.predictor_url and settings.policy.policy.uses_forecast):
+        return None
+    from edgefield_services.predictor.feed import ForecastFeed  # Its client takes megabytes.
+
+    # The predictor keeps a learner for each source, and only namespaces are sure to differ.
+    source = f"{settings.policy.text[:500]}/{settings.namespace[-400:]}"
+    return ForecastFeed(settings.predictor_url, source, context, settings.token)
 
 
 def _as_item(name: str) -> bytes:

@@ -134,8 +134,15 @@ class Proxy:
         return await self._relay(exchange, reply, status)
 
     async def _read(self, entry: Entry) -> Response | None:
-        packed = entry.name and await self.store.read(entry.name)
-        return Response.unpack(packed) if packed else None
+        """The response to revalidate. An entry whose body is lost keeps its place for the next."""
+        if (name := entry.name) is None:
+            return None
+        if (packed := await self.store.read(name)) is not None:
+            return Response.unpack(packed)
+        self.tally.faults["lost_body"] += self.store.is_up
+        self.store.delete(name)
+        entry.name = entry.freshness = None
+        return None
 
     async def _validated(self, request: Request, path: str, stored: Response | None) -> Reply:
         """A whole response, or a 304 that confirms the stored one."""

@@ -13,11 +13,10 @@ from typing import Any, TypeVar
 from redis.exceptions import AuthenticationError, NoPermissionError
 
 from edgefield_services.edge.errors import SetupError
+from edgefield_services.edge.link import FAILURES, Command, Link
 from edgefield_services.edge.namespace import (
-    FAILURES,
     LEASE_SECONDS,
     RENEWAL_SECONDS,
-    Command,
     LeaseTakenError,
     Namespace,
     deletions,
@@ -45,21 +44,24 @@ class Store:
     """Calls take effect in the order in which they are made, and none raises.
 
     All that one turn of the event loop asks for shares one round trip. While Redis is away, reads
-    find nothing and writes fail, at once.
+    find nothing and writes fail, at once. `held` gives the names that should exist.
     """
 
     def __init__(
         self,
-        namespace: Namespace,
+        link: Link,
+        namespace: str,
+        held: Callable[[], set[bytes]],
         on_fault: Callable[[], None],
         on_loss: Callable[[set[bytes]], None],
     ) -> None:
         self.is_up = False
         self.trouble: str | None = None
-        self._namespace = namespace
+        self._link = link
+        self._namespace = Namespace(link, namespace)
         self._on_fault = on_fault
         self._on_loss = on_loss
-        self._held: set[bytes] = set()
+        self._held = held
         self._serials = itertools.count(secrets.randbits(47))
         self._batch = _Batch()
         self._has_work = asyncio.Event()
@@ -75,7 +77,7 @@ class Store:
         except FAILURES as error:
             self._go_down(error)
         finally:
-            await self._namespace.disconnect()
+            await self._link.close()
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -87,13 +89,14 @@ class Store:
         try:
             yield
         finally:
+            await self.settle()
             for task in tasks:
                 task.cancel()
             await asyncio.wait(tasks)
             with suppress(*FAILURES):
-                await self._namespace.run(*deletions([*self._held, *self._batch.deletions]))
+                await self._link.run(*deletions(self._held()))
                 await self._namespace.release()
-            await self._namespace.disconnect()
+            await self._link.close()
 
     def read(self, name: bytes) -> asyncio.Future[bytes | None]:
         future = self._loop.create_future()
@@ -106,14 +109,12 @@ class Store:
         """A new name for the value, which can be read at once, and whether Redis took it."""
         name = b"%s%x:%s" % (self._namespace.prefix, next(self._serials), key.encode())
         future = self._loop.create_future()
-        self._held.add(name)
         self._batch.writes.append(("SET", name, value))
         self._batch.writers.append(future)
         self._has_work.set()
         return name, future
 
     def delete(self, name: bytes) -> None:
-        self._held.discard(name)
         self._batch.deletions.append(name)
         self._has_work.set()
 
@@ -140,7 +141,7 @@ class Store:
         patience = sum(len(write[2]) for write in batch.writes) / _SLOWEST_BYTES_A_SECOND
         commands = *batch.writes, *reads, *deletions(batch.deletions)
         try:
-            answers = await self._namespace.run(*commands, patience=patience)
+            answers = await self._link.run(*commands, patience=patience)
         except FAILURES as error:
             self._go_down(error)
             return []
@@ -162,22 +163,21 @@ class Store:
             if not (await self._namespace.renew() and self.is_up):
                 self.is_up = True
                 await self._reconcile()
-            if self.trouble:
-                [probe] = await self._namespace.run(("SET", self._namespace.prefix, "", "PX", 1))
-                if self.is_up and not isinstance(probe, Exception):
-                    self.trouble = None
-                    log.warning("Redis is back")
+            if self.trouble and await self._namespace.takes_writes() and self.is_up:
+                self.trouble = None
+                log.warning("Redis is back")
         except FAILURES as error:
             self._go_down(error)
 
     async def _reconcile(self) -> None:
         """Delete what Redis has and should not, and report what it should have and has not."""
-        expected = set(self._held)
+        expected = self._held()
         await self.settle()
         found = await self._namespace.bodies()
-        for name in found - self._held:
+        held = self._held()
+        for name in found - held:
             self.delete(name)
-        if lost := (expected - found) & self._held:
+        if lost := (expected - found) & held:
             self._on_loss(lost)
         await self.settle()
 

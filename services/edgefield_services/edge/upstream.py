@@ -1,52 +1,60 @@
-"""The client that fetches from the origin."""
+"""Fetches from the origin, over a pool of connections."""
 
+import asyncio
 import re
+import ssl
 import time
-from collections.abc import AsyncIterator
+from collections import deque
+from collections.abc import AsyncIterator, Callable
 from email.utils import formatdate
-from typing import Self
+from functools import lru_cache
+from string import punctuation
+from urllib.parse import quote, urlsplit
 
-import aiohttp
-from yarl import URL
-
+from edgefield_services.edge.connection import Connection
 from edgefield_services.edge.errors import OriginError, SetupError
-from edgefield_services.edge.http.messages import Request, Response, end_to_end, without
+from edgefield_services.edge.http.messages import Fields, Request, Response, end_to_end, without
 
-_FAILURES = (aiohttp.ClientError, aiohttp.http.HttpProcessingError, OSError)
-_CONTROL_CHARACTER = re.compile(rb"[\x00-\x08\x0a-\x1f\x7f]")
+_MOST_IDLE = 256
+_IDLE_SECONDS = 30.0
+_OUR_OWN = frozenset({b"host", b"expect"})
 
 
 class Reply:
-    """A response whose body is still arriving. `response.body` is what has been buffered."""
+    """A response whose body may still be arriving. `response.body` is what has been buffered."""
 
-    def __init__(self, source: aiohttp.ClientResponse) -> None:
-        self._source = source
-        self.length = source.content_length
-        self.is_whole = False
-        fields = end_to_end([(name.lower(), value.strip()) for name, value in source.raw_headers])
-        if "Date" not in source.headers:
-            fields.append((b"date", formatdate(time.time(), usegmt=True).encode()))
-        self.response = Response(source.status, fields)
+    def __init__(
+        self,
+        connection: Connection,
+        status: int,
+        fields: Fields,
+        give_back: Callable[[Connection], None],
+    ) -> None:
+        self._connection: Connection | None = connection
+        self._give_back = give_back
+        named, fields = dict(fields), end_to_end(fields)
+        if status in (204, 304):
+            fields = without(fields, [b"content-length"])  # uvicorn would demand that many bytes.
+        if b"date" not in named:
+            fields.append((b"date", _date(int(time.time()))))
+        self.length = int(named[b"content-length"]) if b"content-length" in named else None
+        self.response = Response(status, fields, connection.take())
+        self._note_progress(connection)
 
     async def buffer(self, limit: int) -> bool:
-        """Read the body unless it proves longer than the limit, and say whether it is whole."""
-        if self.is_whole or (self.length or 0) > limit:
-            return self.is_whole
+        """Read the body unless it proves longer than the limit, and say whether it is within it."""
         chunks, size = [self.response.body], len(self.response.body)
-        while size <= limit and not self.is_whole:
+        while not self.is_whole and max(size, self.length or 0) <= limit:
             chunks.append(await self.read())
             size += len(chunks[-1])
         self.response.body = b"".join(chunks)
-        return size <= limit
+        return self.is_whole and size <= limit
 
     async def read(self) -> bytes:
         """The next part of the body."""
-        try:
-            chunk = await self._source.content.readany()
-        except _FAILURES as error:
-            self.close()
-            raise _explained(error, "cut the body short") from error
-        self.is_whole = self._source.content.at_eof()
+        assert self._connection is not None
+        chunk = await self._connection.read()
+        self._note_progress(self._connection)
         return chunk
 
     def complete_with(self, response: Response) -> None:
@@ -55,7 +63,14 @@ class Reply:
         self.response, self.is_whole = response, True
 
     def close(self) -> None:
-        self._source.close()
+        if self._connection is not None:
+            self._give_back(self._connection)
+            self._connection = None
+
+    def _note_progress(self, connection: Connection) -> None:
+        self.is_whole = connection.is_whole
+        if self.is_whole:
+            self.close()
 
 
 class Upstream:
@@ -63,66 +78,99 @@ class Upstream:
 
     def __init__(self, prefix: str, name: str, timeout: float) -> None:
         try:
-            url = URL(prefix)
-        except ValueError:
-            url = URL()
-        if url.scheme not in ("http", "https") or not url.host or url.user or "#" in prefix:
+            url = urlsplit(prefix)
+            self._address = url.hostname or "", url.port or {"http": 80, "https": 443}[url.scheme]
+            host = url.netloc.encode("idna")
+            if not (url.hostname and url.scheme in ("http", "https")) or re.search(rb"[@\s]", host):
+                raise ValueError
+        except (ValueError, KeyError):
             raise SetupError(
-                "--origin-url must be an http or https URL with no user or fragment, "
+                "--origin-url must be an http or https URL with no user in it, "
                 "such as http://127.0.0.1:8001/content/"
-            )
-        # With the path's first slash in place, no target can extend the host's name.
-        self.prefix = f"{url.origin()}{url.raw_path_qs}"
-        self._via = ("via", "1.1 " + re.sub(r"[^\w.-]", "-", name))
-        self._timeout = aiohttp.ClientTimeout(sock_connect=timeout, sock_read=timeout)
-
-    async def __aenter__(self) -> Self:
-        self._session = aiohttp.ClientSession(
-            connector=aiohttp.TCPConnector(limit=0),
-            cookie_jar=aiohttp.DummyCookieJar(),
-            timeout=self._timeout,
-            auto_decompress=False,
-            skip_auto_headers=("Accept", "Accept-Encoding", "Content-Type", "User-Agent"),
-            max_field_size=2**16,
-        )
-        return self
-
-    async def __aexit__(self, *_: object) -> None:
-        await self._session.close()
+            ) from None
+        path = (url.path or "/") + (f"?{url.query}" if "?" in prefix else "")
+        self._path = quote(path, safe=punctuation)
+        self.prefix = f"{url.scheme}://{url.netloc}{self._path}"
+        self._tls = ssl.create_default_context() if url.scheme == "https" else None
+        self._host = b"host", host
+        self._via = b"via", b"1.1 " + re.sub(r"[^\w.-]", "-", name).encode()
+        self._timeout = timeout
+        self._idle: deque[tuple[Connection, float]] = deque()
 
     async def send(
         self, request: Request, path: str, body: AsyncIterator[bytes] | None = None
     ) -> Reply:
         """The origin's reply, as soon as its head has come."""
-        own = (b"host", b"expect") if body else (b"host", b"expect", b"content-length")
-        fields = without(end_to_end(request.fields), own)
-        headers = [(name.decode(), _text(value)) for name, value in fields]
+        fields = [field for field in end_to_end(request.fields) if field[0] not in _OUR_OWN]
+        if is_chunked := body is not None and b"content-length" not in dict(fields):
+            fields.append((b"transfer-encoding", b"chunked"))
+        start = f"{request.method} {self._path}{path} HTTP/1.1".encode()
+        head = b"\r\n".join([start, *map(b": ".join, (self._host, *fields, self._via)), b"\r\n"])
+
+        # The origin may be closing an idle connection just now, so only a request that is safe
+        # to repeat takes one.
+        if body is None and request.method in ("GET", "HEAD") and (idle := self._take_idle()):
+            try:
+                return await self._exchange(idle, head)
+            except OriginError as error:
+                if idle.has_heard or error.status == 504:
+                    raise
+        parts = _in_chunks(body) if body and is_chunked else body
+        return await self._exchange(await self._connect(), head, parts)
+
+    def close(self) -> None:
+        while self._idle:
+            self._idle.pop()[0].close()
+
+    async def _exchange(
+        self, connection: Connection, head: bytes, body: AsyncIterator[bytes] | None = None
+    ) -> Reply:
         try:
-            source = await self._session.request(
-                request.method,
-                URL(self.prefix + path, encoded=True),
-                headers=[*headers, self._via],
-                data=body,
-                allow_redirects=False,
-            )
-        except _FAILURES as error:
-            raise _explained(error, "cannot be reached, or did not speak HTTP") from error
-        values = b"".join([value for _, value in source.raw_headers])
-        if not 200 <= source.status < 600 or _CONTROL_CHARACTER.search(values):
-            source.close()
-            raise OriginError(502, "the origin sent a malformed response")
-        return Reply(source)
+            connection.begin(head)
+            if body is not None:
+                async for part in body:
+                    if not await connection.write(part):
+                        break
+            return Reply(connection, *await connection.head(), self._give_back)
+        except BaseException:
+            connection.close()
+            raise
+
+    async def _connect(self) -> Connection:
+        connection, loop = Connection(self._timeout), asyncio.get_running_loop()
+        try:
+            async with asyncio.timeout(self._timeout):
+                await loop.create_connection(lambda: connection, *self._address, ssl=self._tls)
+        except TimeoutError:
+            raise OriginError(504, "the origin did not accept a connection in time") from None
+        except OSError as error:
+            raise OriginError(
+                502, f"the origin cannot be reached ({type(error).__name__})"
+            ) from None
+        return connection
+
+    def _take_idle(self) -> Connection | None:
+        while self._idle:
+            connection, since = self._idle.pop()
+            if connection.is_reusable and time.monotonic() - since < _IDLE_SECONDS:
+                return connection
+            connection.close()
+        return None
+
+    def _give_back(self, connection: Connection) -> None:
+        if connection.is_reusable and len(self._idle) < _MOST_IDLE:
+            self._idle.append((connection, time.monotonic()))
+        else:
+            connection.close()
 
 
-def _text(value: bytes) -> str:
-    """aiohttp writes UTF-8, so only a value in another encoding changes."""
-    try:
-        return value.decode()
-    except UnicodeDecodeError:
-        return value.decode("latin-1")
+async def _in_chunks(body: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
+    async for part in body:
+        if part:
+            yield b"%x\r\n%s\r\n" % (len(part), part)
+    yield b"0\r\n\r\n"
 
 
-def _explained(error: Exception, otherwise: str) -> OriginError:
-    if isinstance(error, TimeoutError):
-        return OriginError(504, "the origin did not answer in time")
-    return OriginError(502, f"the origin {otherwise}")
+@lru_cache(maxsize=1)
+def _date(second: int) -> bytes:
+    return formatdate(second, usegmt=True).encode()

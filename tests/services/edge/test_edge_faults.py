@@ -90,6 +90,14 @@ def test_a_body_that_redis_loses_is_fetched_again_and_counted_as_a_miss(edge, re
         assert edge.metric("faults_total", kind="lost_body") == 1
 
 
+def test_a_lost_body_whose_revalidation_fails_leaks_no_place(edge, origin, redis):
+    origin.answers("a", {"Cache-Control": "no-cache", "ETag": '"1"'})
+    edge.get("a")
+    redis.delete(*redis.keys("*:a"))
+    origin.scripts["a"] = hang_up
+    assert (edge.get("a").status, edge.state["used"]) == (502, 0)
+
+
 def cut_short(handler):
     handler.reply(FRESH, b"half", length=8)
     handler.hang_up()

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from datetime import UTC
 from email.utils import parsedate_to_datetime
+from functools import lru_cache
 from typing import Self
 
 Fields = list[tuple[bytes, bytes]]
@@ -97,6 +98,7 @@ def seconds(value: bytes) -> int:
     return min(int(value.lstrip(b"0")[:11] or b"0"), _LONGEST_DELTA)
 
 
+@lru_cache(maxsize=16)  # Most dates are this second's.
 def timestamp(value: bytes | None) -> float | None:
     """The Unix time of an HTTP date in any of its three forms."""
     if value is None or not _DATE.fullmatch(value):

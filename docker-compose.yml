@@ -37,13 +37,12 @@ x-service: &service
     <<: *patience
     test:
       - CMD
-      - python
-      - -ISc
+      - bash # the image has no curl, and starting Python this often would load the machine
+      - -ec
       - |
-        from http.client import HTTPConnection
-        service = HTTPConnection("127.0.0.1", 8000)
-        service.request("GET", "/healthz")
-        assert service.getresponse().status == 200
+        exec 3<> /dev/tcp/127.0.0.1/8000
+        printf 'GET /healthz HTTP/1.0\r\n\r\n' >&3
+        grep -q '^HTTP/1.1 200' <&3
 
 x-edge: &edge
   <<: *service

@@ -3,6 +3,7 @@ ARG PYTHON_IMAGE=python:3.11-slim-bookworm
 FROM ${PYTHON_IMAGE}
 
 ENV PATH=/opt/edgefield/bin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin \
+    NUMBA_CACHE_DIR=/home/edgefield/numba \
     PIP_DISABLE_PIP_VERSION_CHECK=1 \
     PIP_NO_CACHE_DIR=1 \
     PYTHONUNBUFFERED=1
@@ -23,7 +24,11 @@ RUN useradd --uid 10001 --create-home edgefield \
  && rm -rf pyarrow/include pyarrow/*_flight.so* pyarrow/_flight.* \
  && python -m compileall -qq -j 0 .
 
+# One prediction compiles the simulator, so that no container has to.
 COPY . .
-RUN pip install --no-deps . && install -m 755 deploy/entrypoint.sh /usr/local/bin/entrypoint
+RUN pip install --no-deps . \
+ && install -m 755 deploy/entrypoint.sh /usr/local/bin/entrypoint \
+ && edgefield predict demo --method ensemble > /dev/null \
+ && chown -R edgefield /home/edgefield
 
 USER edgefield

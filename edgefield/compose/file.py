@@ -11,6 +11,9 @@ import jinja2
 
 from edgefield.errors import InputError
 from edgefield.scenario import Scenario, load
+from edgefield.testbed.services import check_can_run_live
+from edgefield_policies import PolicySpec
+from edgefield_policies.naming import Named
 
 WORK = PurePosixPath("/work")
 """Where the containers see the folder that `edgefield compose` was run in."""
@@ -28,8 +31,9 @@ def compose_file(source: str, policies: list[str], nodes: int | None, beside: Pa
 
     `policies` and `nodes`, if given, override those of whichever scenario the stack runs.
     """
-    overrides = {"policies": policies or None, "cache.nodes": nodes}
+    overrides = {"policies": policies, "cache.nodes": nodes}
     scenario = load(source, {key: value for key, value in overrides.items() if value})
+    check_can_run_live(scenario)
     if Path(source).is_file():
         source = _plain(str(_in_container(Path(source)).relative_to(WORK)))
     options = [f"--policy={policy}" for policy in policies] + [f"--nodes={nodes}"] * bool(nodes)
@@ -57,8 +61,7 @@ def compose_file(source: str, policies: list[str], nodes: int | None, beside: Pa
 def _edges(scenario: Scenario) -> list[_Edge]:
     edges: dict[str, _Edge] = {}
     for spec in scenario.policies:
-        file, is_plugin, _ = spec.text.partition(".py:")
-        folder = _plugin_folder(spec.folder, f"{file}.py") if is_plugin else WORK
+        folder = _working_folder(spec)
         title = vars(spec.policy).get("name", spec.policy.__name__)
         stem = "-".join(["edge", *re.findall(r"[a-z0-9]+", title.lower()[:40])])
         for _ in range(scenario.experiment.nodes):
@@ -68,17 +71,23 @@ def _edges(scenario: Scenario) -> list[_Edge]:
     return list(edges.values())
 
 
-def _plugin_folder(folder: Path, file: str) -> PurePosixPath:
-    if Path(file).expanduser().is_absolute():
-        raise InputError(f"{file}: a container has other absolute paths; give a relative one")
-    _in_container(folder / file)
-    return _in_container(folder)
+def _working_folder(spec: PolicySpec) -> PurePosixPath:
+    """A policy's text is its label, so a plug-in's edge must start where that path leads to it."""
+    file = Named.parse(spec.text, spec.folder).file
+    if file is None:
+        return WORK
+    if spec.text.lstrip().startswith(("/", "~")):
+        raise InputError(f"{spec.text}: a container has other absolute paths; give a relative one")
+    _in_container(file)
+    return _in_container(spec.folder)
 
 
 def _predictor_plugin(scenario: Scenario) -> str | None:
-    """The kind that the predictor must be started with, since no request may load a file."""
-    file, is_plugin, rest = scenario.settings.predictor.kind.partition(".py:")
-    return f"{_in_container(Path(f'{file}.py'))}:{rest}" if is_plugin else None
+    """The kind that the predictor must be started with, since no request may load a plug-in."""
+    if not scenario.settings.predictor.is_plug_in:
+        return None
+    named = Named.parse(scenario.settings.predictor.kind, Path())
+    return str(named._replace(file=named.file and Path(_in_container(named.file))))
 
 
 def _in_container(path: Path) -> PurePosixPath:

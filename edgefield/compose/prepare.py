@@ -20,6 +20,7 @@ from edgefield.cli.options import LoadScenario, scenario_options, tell
 from edgefield.errors import InputError
 from edgefield.output import write_whole
 from edgefield.scenario import Scenario
+from edgefield.testbed.services import check_can_run_live
 from edgefield_loadgen import WorkloadError
 from edgefield_policies import PolicyError
 
@@ -82,7 +83,9 @@ def main(load_scenario: LoadScenario, attached: tuple[str, ...]) -> None:
         os.setgid(user.pw_gid)
         os.setuid(user.pw_uid)
         os.environ["HOME"] = user.pw_dir
-        check_edges(load_scenario(), edges, source)
+        scenario = load_scenario()
+        check_can_run_live(scenario)
+        check_edges(scenario, edges, source)
         keep_token(shared / "token")
         list_targets(shared / "edges.json", edges)
     except (InputError, WorkloadError, PolicyError, OSError) as error:

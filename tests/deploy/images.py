@@ -75,7 +75,7 @@ def upstream(project: str) -> Iterator[dict[str, str]]:
     if not os.environ.get("EDGEFIELD_STAND_INS") and all(map(can_have, images.values())):
         yield images
         return
-    print("Using stand-ins made of Debian's packages, and leaving Grafana out.")
+    print("Using stand-ins made of Debian's packages, and leaving Grafana out.", file=sys.stderr)
     base = f"{project}-debian"
     tags = {variable: f"{project}-{variable.split('_')[1].lower()}" for variable in _STAND_INS}
     try:

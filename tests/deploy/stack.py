@@ -4,6 +4,7 @@ import json
 import os
 import secrets
 import subprocess
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -64,7 +65,7 @@ class Stack:
     def __exit__(self, *_):
         self._http.close()
         try:
-            print(self.compose("logs", "--no-color", "--tail=30"))  # shown if a test failed
+            print(self.compose("logs", "--no-color", "--tail=30"), file=sys.stderr)
         finally:
             self.compose("down", "--volumes", "--remove-orphans", "--timeout=1")
 
@@ -101,7 +102,7 @@ class Stack:
         found = self.query(f"sum by ({label}) ({expression})")
         return {each["metric"][label]: float(each["value"][1]) for each in found}
 
-    def wait_until(self, condition, seconds=300):
+    def wait_until(self, condition, seconds=600):
         """The condition's first true value. It fails at once if the load generator has ended."""
         deadline = time.monotonic() + seconds
         while True:

@@ -2,12 +2,13 @@
 
 import math
 import sys
+from collections.abc import Callable
 from typing import Any
 
 import click
 
 from edgefield.cli import run
-from edgefield.cli.options import LoadScenario, scenario_options, tell
+from edgefield.cli.options import Command, LoadScenario, scenario_options, tell
 
 _AS_IN_RUN = (
     "out", "force", "as_json", "redis_url", "origin_delay", "edges", "predictor_url", "resize",
@@ -15,7 +16,9 @@ _AS_IN_RUN = (
 )  # fmt: skip
 
 
-def _number(name: str, default: float, most: float, metavar: str, purpose: str) -> Any:
+def _number(
+    name: str, default: float, most: float, metavar: str, purpose: str
+) -> Callable[[Command], Command]:
     def refuse_nan(context: click.Context, option: click.Parameter, value: float) -> float:
         if math.isnan(value):
             raise click.BadParameter("give a number")
@@ -38,14 +41,6 @@ def _number(name: str, default: float, most: float, metavar: str, purpose: str) 
 @_number("--step-seconds", 3, 600, "SECONDS", "How long each rate is tried.")
 @_number("--start-rate", 500, 1_000_000, "N", "The first rate, in requests a second.")
 @_number("--max-rate", 100_000, 1_000_000, "N", "The highest rate to try.")
-@click.option(
-    "--in-flight",
-    type=click.IntRange(1, 4096),
-    default=128,
-    show_default=True,
-    metavar="N",
-    help="The most unanswered requests at each edge.",
-)
 def command(load_scenario: LoadScenario, **options: Any) -> None:
     """Find the request rate that each policy's edge holds.
 

@@ -38,7 +38,6 @@ class Job:
     step_seconds: float
     start_rate: float
     max_rate: float
-    in_flight: int
     redis_url: str | None
     origin_delay: float
     edges: Mapping[str, list[str]]
@@ -76,7 +75,6 @@ class Job:
             remote_workers=self.remote_workers,
             master=self.master,
             web=self.locust_web,
-            in_flight=self.in_flight,
         )
 
     def _search(self, supervisor: Supervisor, steps: dict[str, list[Step]], stop: Event) -> None:
@@ -94,6 +92,7 @@ class Job:
                 resize=self.resize or not self.edges,
                 target=self.target_ms / 1000,
                 seconds=self.step_seconds,
+                origin_delay=self.origin_delay,
                 stop=stop,
             )
             while rate := search.next_rate(tried):
@@ -117,7 +116,6 @@ class Job:
         settings = {
             "target_p99": self.target_ms / 1000,
             "step_seconds": self.step_seconds,
-            "in_flight": self.in_flight,
             "workers": self.workers + self.remote_workers,
             "origin_delay": self.origin_delay,
         }

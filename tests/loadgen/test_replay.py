@@ -12,6 +12,7 @@ import pytest
 from edgefield.errors import InputError, RunError
 from edgefield.testbed.load import LoadOptions, start_replay
 from edgefield_loadgen.placement import node_of
+from edgefield_loadgen.replay.status import quantile, record
 from harness import wait_until
 from witness import Witness, answer, stream_of
 
@@ -292,6 +293,15 @@ def test_the_web_page_shows_the_run_and_cannot_change_it(
     (process,) = locust_processes("lead")
     listening = [it.laddr.ip for it in process.net_connections() if it.status == "LISTEN"]
     assert listening == ["127.0.0.1"]
+
+
+def test_quantiles_over_several_players_are_within_a_hundredth():
+    durations, histograms = np.random.default_rng(1).lognormal(-5, 2, 5000), [{}, {}]
+    for index, seconds in enumerate(durations):
+        record(histograms[index % 2], seconds)
+    for share in (0.5, 0.99, 0.999, 1):
+        exact = np.quantile(durations, share, method="inverted_cdf")
+        assert quantile(histograms, share) == pytest.approx(exact, rel=0.0101)
 
 
 def test_addresses_that_cannot_be_used_are_refused_by_name(witness):

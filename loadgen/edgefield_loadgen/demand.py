@@ -7,7 +7,6 @@ from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr, ndtri
 
 from edgefield_loadgen.stream import Batch, Flags, Floats, Integers, Sample
 
@@ -123,9 +122,13 @@ class Gaussian(Pulses):
         return self.peak * np.exp(-0.5 * ((time - self.entrance) / self.lifespan) ** 2)
 
     def _share_by(self, age: Floats) -> Floats:
+        from scipy.special import ndtr  # slow to import, and only this shape needs it
+
         return np.asarray(ndtr(age))
 
     def _age_at(self, share: Floats) -> Floats:
+        from scipy.special import ndtri
+
         return np.asarray(ndtri(share))
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
-from statistics import mode
+from statistics import multimode
 
 from edgefield_loadgen.errors import FileError
 from edgefield_loadgen.numerals import is_number
@@ -67,7 +67,8 @@ class Table:
             cause = "put quotes around a value that holds the separator"
         else:
             return
-        raise FileError(f"it has {len(row)} fields where {width} are expected; {cause}", line)
+        fields = f"{len(row)} field{'s' * (len(row) != 1)}"
+        raise FileError(f"it has {fields} where {width} are expected; {cause}", line)
 
 
 def plain(name: str) -> str:
@@ -130,6 +131,7 @@ def _fit(
     rows = _filled_rows(lines, separator)
     body = [row for _, row in rows if not is_comment(row[0])]
     width = _usual_width(body)
+    widths = range(_usual_width([_trimmed(row) for row in body]), width + 1)
     top = next((i for i, (_, row) in enumerate(rows) if _is_data(row, width)), len(rows))
 
     def known(index: int) -> int:
@@ -138,12 +140,12 @@ def _fit(
         if len(names) < 2 or any(map(is_value, names)) or (separator == " " and len(names) > width):
             return 0
         count = sum(map(is_name, names))
-        return count if len(names) == width or count > 1 else 0
+        return count if len(names) in widths or count > 1 else 0
 
     named = max(range(top), key=known, default=None)
     names = 0 if named is None else known(named)
     if not names:
-        full = (i for i, (_, row) in enumerate(rows[:top]) if len(_names(row)) == width)
+        full = (i for i, (_, row) in enumerate(rows[:top]) if len(_names(row)) in widths)
         named = max(full, default=None) if top < len(rows) else None
         named = None if named is None or rows[named][1][0].startswith("#") else named
     if named is not None:
@@ -167,19 +169,21 @@ def _filled_rows(lines: Sequence[str], separator: str) -> list[tuple[int, Row]]:
 
 
 def _usual_width(rows: Sequence[Row]) -> int:
-    """Of the later rows, since titles come first. On a tie the earliest decides."""
-    return mode(map(len, rows[(len(rows) - 1) // 2 :])) if rows else 0
+    """Of the later rows, since titles come first. On a tie, all the rows decide."""
+    widths = [len(row) for row in rows]
+    return max(multimode(widths[(len(widths) - 1) // 2 :]), key=widths.count, default=0)
 
 
 def _is_data(row: Row, width: int) -> bool:
-    if is_comment(row[0]):
+    if is_comment(row[0]) or not (any(row[1:]) or is_number(row[0])):
         return False
     return is_value(row[0]) or (len(row) >= width and any(map(is_value, row[width > 2 :])))
 
 
 def _names(row: Row) -> Row:
     """A header's names, without a comment mark before them or empty fields after them."""
-    names = [row[0].lstrip("# "), *row[1:]] if row[0] != "#" else row[1:]
-    while names and not names[-1]:
-        names.pop()
-    return names
+    return _trimmed([row[0].lstrip("# "), *row[1:]] if row[0] != "#" else row[1:])
+
+
+def _trimmed(row: Row) -> Row:
+    return row[: max((place + 1 for place, cell in enumerate(row) if cell), default=0)]

@@ -73,6 +73,11 @@ def test_every_pass_over_a_growing_log_gives_the_same_requests(tmp_path, monkeyp
     assert contents_of(stream) == contents_of(stream) == [0, 1, 0]
 
 
+def test_times_and_sizes_beyond_32_bits_survive_between_passes(tmp_path):
+    read = read_trace(tmp_path, f"time,key,size\n0,a,1\n0.25,b,{2**40}\n")
+    assert read.requests == [(0, "a", 1), (0.25, "b", 2**40)]
+
+
 def test_a_file_that_shrinks_between_passes_is_refused(tmp_path):
     (path := tmp_path / "trace").write_bytes(written([1, 2, 3], binary=True))
     stream = TraceWorkload(path=path).open()

@@ -37,6 +37,7 @@ SAVED = {
     "no header": BODY,
     "title and no header": "Edge export,,\n\n" + BODY,
     "export details": "Source,edge 4\nDate,2026-03-01\nRows,3\n\n" + CLEAN,
+    "a date for a title": "2026-03-01\n\n" + CLEAN,
     "comments": "# time and key of each request\n" + CLEAN.replace("\n4", "\n# a, b, c\n4"),
     "commented header": "#" + CLEAN,
     "other names": "Time Stamp (s),RequestURI,BODY_BYTES_SENT\n" + BODY,
@@ -137,6 +138,21 @@ def test_columns_settle_what_cannot_be_guessed(tmp_path, content, columns, reque
     assert read_trace(tmp_path, content, columns=columns).requests == requests
 
 
+def test_columns_by_number_read_a_w3c_log(tmp_path):
+    content = (
+        "#Version: 1.0\n#Fields: date time edge bytes client method host stem status\n"
+        "2026-03-01\t10:00:00\tX1\t392\t192.0.2.1\tGET\tshop\t/a\t200\n"
+        "2026-03-01\t10:00:02\tX1\t17\t192.0.2.1\tGET\tshop\t/b\t200\n"
+    )
+    read = read_trace(tmp_path, content, columns="time=1+2,size=4,method=6,key=7+8")
+    assert read.requests == [(0, "shop+/a", 392), (2, "shop+/b", 17)]
+
+
+def test_columns_that_were_not_used_are_named(tmp_path):
+    notes = read_trace(tmp_path, "when,key,op_kind,\n1,a,write,\n2,b,read,\n").notes
+    assert "(key=key; not used: when, op_kind); 2 requests, with no times or sizes" in notes
+
+
 def test_joined_keys_stay_apart(tmp_path):
     content = "x,y\na,17\na1,7\na+b,c\na,b+c\na\\,+b\na\\+,b\n"
     assert len(set(read_trace(tmp_path, content, columns="key=x+y").keys)) == 6
@@ -179,6 +195,9 @@ def test_a_bad_row_is_refused_with_its_line_and_cause(tmp_path, row, cause, befo
         ("#DIV/0!,a,1\n2,b,1\n3,b,1\n", None, "line 1: the time '#DIV/0!'"),
         ("1,7\n2,8\n", None, "cannot tell which column is the key; it has no header"),
         ("7,1,5\n3,2,5\n9,3,5\n2,4,5\n1,5,5\n", None, "cannot tell which column is the key"),
+        ("2026-03-01 10:00:00 392 /a\n", None, "cannot tell which column is the key"),
+        ("1 7 300\n2 7\n3 8 100\n", None, "line 2: it has 2 fields"),
+        ("key,size\n1.23457E+18,5\n", None, "a long id that a spreadsheet rounded"),
         ("time,url,object\n1,a,b\n", None, r"url \(column 2\) and object \(column 3\) could each"),
         (CLEAN, "key=path", "no column 'path'; the columns are 1 'time', 2 'key', 3 'size'"),
         ("time,key\n9,a\n8,b\n7,c\n", None, "its times run backwards"),

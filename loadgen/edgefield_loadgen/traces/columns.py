@@ -83,19 +83,27 @@ class Columns:
     """The places of each role's columns, from 0. Keys and times are joined, and sizes added."""
     time_form: str | None = None
 
-    def describe(self, header: list[str]) -> str:
-        """As `--columns` would say it."""
-        return ",".join(
-            f"{role}={'+'.join(_label(header, place) for place in self.roles[role])}"
+    @property
+    def places(self) -> set[int]:
+        return {place for places in self.roles.values() for place in places}
+
+    def describe(self, table: Table) -> str:
+        """The roles as `--columns` would say them, and the columns that have none."""
+        roles = ",".join(
+            f"{role}={'+'.join(_label(table.header, place) for place in self.roles[role])}"
             for role in _NAMES
             if role in self.roles
         )
+        filled = {place for row in table.sample for place, cell in enumerate(row) if cell}
+        unused = [_label(table.header, place) for place in sorted(filled - self.places)]
+        listed = ", ".join(unused if len(unused) <= 8 else [*unused[:7], "..."])
+        return f"{roles}; not used: {listed}" if unused else roles
 
 
 def assign(table: Table, told: Told, fixed: dict[str, list[int]] | None = None) -> Columns:
     """The roles that were told, and for the others a format's `fixed` ones or the header's."""
     roles = {role: [_place(table, name) for name in names] for role, names in told.roles.items()}
-    taken = {place for places in roles.values() for place in places}
+    taken = Columns(roles).places
     if fixed is None and not table.header and "key" not in roles:
         fixed = _evident(table)
     for role in _NAMES:
@@ -164,6 +172,8 @@ def _evident(table: Table) -> dict[str, list[int]]:
     rows = [row for row in table.sample if len(row) == table.width]
     columns = [column for column in zip(*rows, strict=True) if any(column)]
     if len(columns) < 2 or not _mostly([is_value(cell) for cell in columns[0]]):
+        return {}
+    if re.match(r"\d\d?:\d\d:\d\d", columns[1][0]):  # the date's time of day, and no key
         return {}
     # Numbers of equal length and ISO dates both rise as text does.
     steps = [(len(a), a) <= (len(b), b) for a, b in pairwise(c.split(".")[0] for c in columns[0])]

@@ -103,7 +103,7 @@ class TableSplitter:
     def __init__(self, table: Table, columns: Columns, *, open_ended: bool, loose_key: bool):
         """Rows may have more fields if `open_ended`, or unquoted separators in a `loose_key`."""
         self._table, self._width = table, table.width
-        self._places = sorted({place for places in columns.roles.values() for place in places})
+        self._places = sorted(columns.places)
         self._key = columns.roles["key"][0]
         self._open_ended, self._loose_key = open_ended, loose_key
 
@@ -130,15 +130,15 @@ class TableSplitter:
             )
         except pa.ArrowInvalid:
             return None
-        columns = {place: parsed[names[place]].combine_chunks() for place in self._places}
+        if parsed.num_rows != block.count or parsed[0].num_chunks != 1:
+            return None
+        columns = {place: parsed[names[place]].chunk(0) for place in self._places}
         spaces = {b" ", b"\t"} - {self._table.separator.encode()}
         if b'"' in block.data or any(s in block.data for s in spaces) or not block.data.isascii():
             columns = {place: pc.utf8_trim_whitespace(cells) for place, cells in columns.items()}
         # A key that is empty, or is its column's name, marks a blank row or a repeated header.
         marks = ["", *self._table.header[self._key : self._key + 1]]
-        if parsed.num_rows != block.count or any(
-            pc.any(pc.equal(columns[self._key], mark)).as_py() for mark in marks
-        ):
+        if any(pc.index(columns[self._key], mark).as_py() >= 0 for mark in marks):
             return None
         return Fields(columns, np.arange(block.first, block.first + block.count), {})
 

@@ -18,10 +18,11 @@ _FEW = 150_000
 class Keys(Sequence[str]):
     """Every key that has been numbered. A key's text is made only when it is asked for."""
 
-    def __init__(self) -> None:
+    def __init__(self, lookups: int = 0) -> None:
+        """`lookups` is how many there will be at least, if that is known."""
         self._numbers: dict[int | str, int] = {}
         self._listed: list[int | str] = []
-        self._lookups = 0
+        self._lookups = lookups if lookups > _FEW else 0
         self._table: KeyTable | None = None
 
     def number(self, keys: RawKeys) -> Integers:

@@ -1,7 +1,7 @@
 """Recognises a text trace's format from its first lines."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,7 +10,15 @@ import pyarrow.compute as pc
 
 from edgefield_loadgen.errors import FileError
 from edgefield_loadgen.numerals import is_number
-from edgefield_loadgen.table import SAMPLE_LINES, SEPARATORS, Table, find_table, is_comment, plain
+from edgefield_loadgen.table import (
+    SAMPLE_LINES,
+    SEPARATORS,
+    Row,
+    Table,
+    find_table,
+    is_comment,
+    plain,
+)
 from edgefield_loadgen.traces.columns import Columns, Told, assign
 from edgefield_loadgen.traces.fields import LogSplitter, Splitter, TableSplitter, one_key_a_line
 
@@ -55,7 +63,8 @@ _FIXED = {
 }
 _TWITTER_OPERATIONS = re.compile("gets?|set|add|replace|cas|append|prepend|delete|incr|decr", re.I)
 _ONLY_KEYS = Columns({"key": [0]})
-_TITLE = re.compile(r"[\s,;]|^```|^sep=")
+_TITLE = re.compile(r"^\D.*[\s,;]|^```|^sep=")
+_ROUNDED = re.compile(r"-?\d[.,]\d{1,5}E\+[1-9]\d")
 _SEPARATORS = {"tsv": "\t", "csv": "\t;|,"}
 _SAME_AS = {"nginx": "apache", "lrb": "webcachesim"}
 
@@ -77,8 +86,9 @@ def recognise(lines: Sequence[str], name: str | None, told: Told) -> Layout:
     table = find_table(lines, told.is_name, _SEPARATORS.get(name or "", SEPARATORS))
     if table and (table.header[1:] or any(any(row[1:]) for row in table.sample)):
         return _table(table, name, told)
-    if name in _FIXED or any(names for role, names in told.roles.items() if role != "key"):
-        wanted = f"the format {name}" if name in _FIXED else "--columns"
+    several = name not in (None, "csv", "tsv")
+    if several or any(names for role, names in told.roles.items() if role != "key"):
+        wanted = f"the format {name}" if several else "--columns"
         raise FileError(f"it has a single column, which does not fit {wanted}")
     return _ids(lines, told, table.separator if table else "")
 
@@ -97,15 +107,32 @@ def _is_log(lines: Sequence[str], name: str) -> bool:
     return 2 * matches >= len(lines)
 
 
+def _is_twitter(row: Row) -> bool:
+    fits = len(row) >= 7 and not any(row[7:]) and is_number(row[2])
+    return fits and bool(_TWITTER_OPERATIONS.fullmatch(row[5]))
+
+
+def _refuse_rounded(keys: Iterable[str]) -> None:
+    if rounded := next(filter(_ROUNDED.fullmatch, keys), None):
+        raise FileError(
+            f"the key {rounded} is a long id that a spreadsheet rounded, which merges objects; "
+            "export the column again as text"
+        )
+
+
 def _table(table: Table, name: str | None, told: Told) -> Layout:
-    if name is None and not table.header and table.width >= 7:
-        operations = [row[5] for row in table.sample if len(row) == table.width]
-        if 2 * len([*filter(_TWITTER_OPERATIONS.fullmatch, operations)]) > len(operations):
-            name = "twitter"
+    if (
+        name is None
+        and not table.header
+        and 2 * sum(map(_is_twitter, table.sample)) > len(table.sample)
+    ):
+        name = "twitter"
     fixed = _FIXED.get(name or "")
     if fixed and table.width <= max(max(places) for places in fixed.values()):
         raise FileError(f"its rows have {table.width} fields, too few for the format {name}")
     columns = assign(table, told, fixed)
+    key = columns.roles["key"][0]
+    _refuse_rounded(row[key] for row in table.sample if key < len(row))
     spaced = table.separator == " " and not table.header and "key" not in told.roles
     names = set(map(plain, table.header))
     if name == "twitter":
@@ -119,9 +146,7 @@ def _table(table: Table, name: str | None, told: Told) -> Layout:
     else:
         separators = SEPARATORS.get(table.separator, repr(table.separator))
         kind = f"a table with {separators} and {'a' if table.header else 'no'} header"
-    description = f"{kind} ({columns.describe(table.header)})"
-    if table.header and any(any(row[len(table.header) :]) for row in table.sample):
-        description += f", whose fields after the header's {len(table.header)} are ignored"
+    description = f"{kind} ({columns.describe(table)})"
     splitter = TableSplitter(
         table, columns, open_ended=kind == "a webcachesim trace", loose_key=name == "twitter"
     )
@@ -134,6 +159,7 @@ def _ids(lines: Sequence[str], told: Told, padding: str) -> Layout:
     cells = (line.strip().rstrip(padding).strip('"') for line in lines)
     filled = [(number, cell) for number, cell in enumerate(cells, start=1) if cell]
     keys = [cell for _, cell in filled]
+    _refuse_rounded(keys)
     top = next((index for index, key in enumerate(keys) if not _TITLE.search(key)), 0)
     start, header = 2 if lines[0].startswith("sep=") else 1, None
     if keys:

@@ -4,19 +4,27 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edgefield_loadgen.stream import Batch
 
 MAX_BYTES = 2**30
 
 
+class _Column(NamedTuple):
+    offset: int
+    kind: np.dtype[Any]
+    length: int
+
+
 class Spool:
     """It gives up, and is no longer `whole`, rather than fill a disk."""
 
     def __init__(self) -> None:
-        self._places: list[tuple[int, int]] = []
+        self._batches: list[list[_Column]] = []
         self.whole = False
         try:
             self._room = min(MAX_BYTES, shutil.disk_usage(tempfile.gettempdir()).free // 4)
@@ -29,20 +37,29 @@ class Spool:
     def add(self, batch: Batch) -> None:
         if not self.whole:
             return
-        columns = np.stack([batch.times.view(np.int64), batch.contents, batch.sizes])
-        start = self._file.tell()
         try:
-            fits = start + columns.nbytes <= self._room
-            self.whole = fits and self._file.write(columns.data) == columns.nbytes
+            self._batches.append([*map(self._write, (batch.times, batch.contents, batch.sizes))])
         except OSError:
             self.whole = False
-        self._places.append((start, len(batch)))
-        if not self.whole:
             self._close()
 
     def batches(self) -> Iterator[Batch]:
-        # Each batch is mapped by itself, so passes share no position and hold only what they use.
-        for start, length in self._places:
-            mapped = np.memmap(self._file, np.int64, "c", offset=start, shape=(3, length))
-            times, contents, sizes = np.asarray(mapped)
-            yield Batch(times.view(np.float64), contents, sizes)
+        for times, contents, sizes in self._batches:
+            yield Batch(
+                self._read(times, np.float64),
+                self._read(contents, np.int64),
+                self._read(sizes, np.int64),
+            )
+
+    def _write(self, values: NDArray[Any]) -> _Column:
+        """In 32 bits where nothing is lost by it, as is usual."""
+        if values.max() < 2**32 and np.array_equal(narrow := values.astype(np.uint32), values):
+            values = narrow
+        offset = self._file.tell()
+        if offset + values.nbytes > self._room or self._file.write(values.data) != values.nbytes:
+            raise OSError("there is no room for a copy of the trace")
+        return _Column(offset, values.dtype, len(values))
+
+    def _read(self, column: _Column, kind: type) -> NDArray[Any]:
+        # Mapped, so that passes in several threads or processes share no position in the file.
+        return np.array(np.memmap(self._file, column.kind, "r", column.offset, column.length), kind)

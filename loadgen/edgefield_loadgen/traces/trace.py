@@ -25,7 +25,6 @@ class Trace(Stream):
 
     def __init__(self, settings: "TraceWorkload") -> None:
         self._settings = settings
-        self._keys = Keys()
         with reading(settings.path):
             self._source = Source(settings.path)
             self._reader = _reader(self._source, settings)
@@ -34,7 +33,9 @@ class Trace(Stream):
             self._spool = None if self._reader.cheap else Spool()
             if self._spool is None:
                 self._found.survey()
+                self._keys = Keys(self._found.requests)
             else:
+                self._keys = Keys()
                 for batch in self._found.batches(self._keys):
                     self._spool.add(batch)
             self._check()
@@ -72,6 +73,9 @@ class Trace(Stream):
             amount += f" for {100 * settings.sample:g}% of the keys"
         if self.timed:
             amount += f" over {_seconds(found.last_time)}"
+        lacks = [name for name, has in (("times", self.timed), ("sizes", self.sized)) if not has]
+        if lacks:
+            amount += f", with no {' or '.join(lacks)}"
         notes = [f"{packing}{self._reader.describe()}; {amount}"]
         if found.left_out:
             notes.append(f"left out {self._left_out()}")
@@ -100,9 +104,9 @@ class Trace(Stream):
             raise FileError(cause)
         if found.runs_backwards:
             raise FileError("its times run backwards; sort it with the oldest request first")
-        if found.last_time > MAX_SECONDS:
+        if (span := max(found.last_time, found.furthest_back)) > MAX_SECONDS:
             raise FileError(
-                f"its times span {found.last_time:.3g} s, over a century; "
+                f"its times span {span:.3g} s, over a century; "
                 "if they are not seconds, give their unit, as in --columns time=NAME:ms"
             )
 

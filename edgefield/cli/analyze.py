@@ -60,14 +60,15 @@ def command(
         analysis = analyze(stream, capacities, progress)
     analysis |= {"name": trace.name, "trace": settings.model_dump(mode="json"), "notes": notes}
     found = tables.tables(analysis, capacities)
+    if out:
+        from edgefield.analyze import files
+
+        files.write(out, analysis, found)
     if as_json:
         click.echo(json.dumps(analysis, allow_nan=False))
     else:
         tables.show(found)
     if out:
-        from edgefield.analyze import files
-
-        files.write(out, analysis, found)
         options.tell(f"Report: {out / 'analysis.html'}")
 
 

@@ -1,7 +1,6 @@
 """Hit ratios of TLP-A under each forecast, beside policies that need none.
 
-The real traces are included if EDGEFIELD_TRACES names their folder. Nothing here is timed, so
-every machine should print the same figures.
+The real traces are included if EDGEFIELD_TRACES names their folder. Nothing here is timed.
 """
 
 import os

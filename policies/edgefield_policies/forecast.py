@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
-# A curve's floor is this share of its score at least, and at most.
+# A curve's floor lies halfway to the rival on a log scale, but between these shares of its score.
 _LOOSEST, _TIGHTEST = 0.001, 0.999
 _NEGLIGIBLE = 1e-300
 

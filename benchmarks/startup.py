@@ -1,0 +1,53 @@
+"""How soon the command answers, and how soon a run sends its first request."""
+
+import re
+import statistics
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+
+import httpx
+
+from benchmarks.measure import EDGEFIELD, print_table, run_measured
+
+RUNS = 5
+
+
+def seconds_to_help() -> float:
+    return run_measured([*EDGEFIELD, "--help"]).seconds
+
+
+def seconds_to_first_request() -> float:
+    """As the monitor sees it, so up to a second late."""
+    with tempfile.TemporaryDirectory() as folder, httpx.Client(trust_env=False) as client:
+        start = time.perf_counter()
+        command = [*EDGEFIELD, "run", "demo", "--out", folder]
+        pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
+        with subprocess.Popen(command, text=True, **pipes) as run:
+            try:
+                pages = (re.match(r"Live page: (\S+)", line) for line in run.stderr)
+                url = next(filter(None, pages))[1]
+                while not client.get(f"{url}results").json().get("progress"):
+                    time.sleep(0.05)
+                return time.perf_counter() - start
+            finally:
+                run.terminate()
+                run.communicate()
+
+
+def warm_median(measure: Callable[[], float]) -> str:
+    measure()
+    return f"{statistics.median(measure() for _ in range(RUNS)):.2f}"
+
+
+def main() -> None:
+    jobs = {
+        "`edgefield --help`": seconds_to_help,
+        "`edgefield run demo`, to its first request": seconds_to_first_request,
+    }
+    print_table(["work", "seconds"], ((name, warm_median(job)) for name, job in jobs.items()))
+
+
+if __name__ == "__main__":
+    main()

@@ -16,6 +16,8 @@ from edgefield_loadgen.demand import Demand
 from edgefield_stf import seeds
 
 _READY_WITHIN = 15.0
+# A measurement should not be disturbed by a large object, or by a stall of a busy machine.
+_PATIENT_EDGE = ("--max-object-size=500MiB", "--redis-timeout=15", "--origin-timeout=45")
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,7 @@ def start_services(
                 f"--namespace={run_id}-{name}",
                 f"--policy={spec.text}",
                 f"--capacity={scenario.experiment.capacity}",
-                "--max-object-size=500MiB",
+                *_PATIENT_EDGE,
                 f"--origin-url={origin}/content/",
                 *([f"--predictor-url={predictor}"] if spec.policy.uses_forecast else []),
             ]

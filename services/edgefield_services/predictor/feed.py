@@ -122,6 +122,7 @@ class ForecastFeed:
 
     async def _ask(self, report: Report) -> Outlook:
         response = await self._client.post(f"{self._url}/reports", content=report.model_dump_json())
+        del response.stream  # It points back, and the cycle would keep each old forecast's text.
         if not response.is_success:
             raise ValueError(f"status {response.status_code}, {response.text[:300]}")
         return Outlook.model_validate_json(response.content)

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import scipy  # loads its solvers on first use, so that a refusal is instant
@@ -29,7 +30,8 @@ from edgefield_stf.theory.states import States
 # Work is counted in moves visited, of which a core does some 100 million a second.
 _QUICK_WORK, _MOST_WORK = 3e8, 1e11
 _WORK_OF_A_CALL = 5_000
-_MOST_DENSE_STATES = 500
+_FEW_STATES, _MOST_DENSE_STATES = 99, 500
+_STIFF_REQUESTS = 2_000
 _RELATIVE_ERROR, _ABSOLUTE_ERROR = 1e-7, 1e-10
 
 
@@ -131,18 +133,26 @@ def _until_settled(chain: _Chain, times: Floats) -> Floats:
 def _in_continuous_time(chain: _Chain, times: Floats) -> Floats:
     """The same under changing rates. The solver's last variable counts a stretch's hits."""
     state_distribution, earlier = chain.states.certainly(()), 0.0
-    hits = np.zeros(len(times))
+    hits: list[float] = []
     for start, end in pairwise(_breaks(chain, times[-1])):
-        solver = _solver(chain, start, end, np.append(state_distribution, 0))
-        while solver.status == "running":
-            before = solver.t
-            if failure := solver.step():
+        while end - start > _instant(end):
+            solver = _solver(chain, start, end, np.append(state_distribution, 0))
+            while solver.status == "running" and not (failure := solver.step()):
+                if len(passed := times[len(hits) : times.searchsorted(solver.t, side="right")]):
+                    between = solver.dense_output()
+                    hits += [earlier + between(time)[-1] for time in passed]
+            if solver.t == start:
                 raise PredictionError(f"the solver failed ({failure}); use --method ensemble")
-            if passed := range(*np.searchsorted(times, [before, solver.t], side="right")):
-                between = solver.dense_output()
-                hits[passed] = [earlier + between(times[index])[-1] for index in passed]
-        state_distribution, earlier = solver.y[:-1], earlier + solver.y[-1]
-    return hits
+            state_distribution, earlier = solver.y[:-1], earlier + solver.y[-1]
+            # Where two forecasts cross, a very busy cache turns faster than a float can time.
+            # A solver stops short there, and another takes over just beyond.
+            start = solver.t + _instant(end)
+    return np.array(hits + [earlier] * (len(times) - len(hits)))
+
+
+def _instant(time: float) -> float:
+    """A stretch too short for a solver: it is lost in this time's rounding error."""
+    return max(1e-13 * time, 1e-30)
 
 
 def _breaks(chain: _Chain, end: float) -> Floats:
@@ -150,9 +160,7 @@ def _breaks(chain: _Chain, end: float) -> Floats:
     peaks = chain.whole.entrance if isinstance(chain.whole, Pulses) else np.zeros(0)
     refresh = _refresh(chain.spec, chain.predictor)
     refreshes = np.arange(0, end, refresh) if refresh else np.zeros(0)
-    breaks: Floats = np.unique(np.concatenate([[0, end], peaks, refreshes]).clip(0, end))
-    # A solver cannot start on a stretch that is only a rounding error long.
-    return breaks[np.diff(breaks, append=math.inf) > 1e-13 * breaks]
+    return np.unique(np.concatenate([[0, end], peaks, refreshes]).clip(0, end))
 
 
 def _solver(
@@ -162,28 +170,28 @@ def _solver(
     field_at: Callable[[float], Field] = lru_cache(1)(chain.field)
     varies = _follows_the_oracle(chain.spec, chain.predictor)
 
-    def instant(time: float) -> tuple[Field, Floats]:
+    def at(time: float) -> tuple[Field, Floats]:
         time = min(time, last)  # `end` belongs to the next stretch
         return field_at(time if varies else (start + end) / 2), chain.demand.rates(time)
 
     def slope(time: float, variables: Floats) -> Floats:
-        field, rates = instant(time)
+        field, rates = at(time)
         return np.append(field.drift(variables[:-1], rates), rates @ (holding @ variables[:-1]))
 
     def jacobian(time: float, variables: Floats) -> Floats:
-        field, rates = instant(time)
+        field, rates = at(time)
         rows = np.vstack([field.generator(rates).toarray(), rates @ holding])
         return np.pad(rows, ((0, 0), (0, 1)))
 
-    # Busy caches make the equation stiff. LSODA's cost does not grow with the requests, but it
-    # factorises a dense matrix.
-    if len(chain.states) <= _MOST_DENSE_STATES:
-        return scipy.integrate.LSODA(
-            slope, start, initial, end, rtol=_RELATIVE_ERROR, atol=_ABSOLUTE_ERROR, jac=jacobian
-        )
-    return scipy.integrate.RK45(
-        slope, start, initial, end, rtol=_RELATIVE_ERROR, atol=_ABSOLUTE_ERROR
-    )
+    # Many requests make the equation stiff. An implicit method's cost does not grow with them,
+    # but it factorises a dense matrix. LSODA is quickest on small ones, yet can miss stiffness.
+    errors: dict[str, Any] = {"rtol": _RELATIVE_ERROR, "atol": _ABSOLUTE_ERROR}
+    requests = (chain.demand.expected(end) - chain.demand.expected(start)).sum()
+    if len(chain.states) <= _MOST_DENSE_STATES and requests > _STIFF_REQUESTS:
+        return scipy.integrate.BDF(slope, start, initial, end, jac=jacobian, **errors)
+    if len(chain.states) <= _FEW_STATES:
+        return scipy.integrate.LSODA(slope, start, initial, end, jac=jacobian, **errors)
+    return scipy.integrate.RK45(slope, start, initial, end, **errors)
 
 
 def _states(contents: int, spec: PolicySpec, capacity: int) -> States:
@@ -213,8 +221,9 @@ def _work(experiment: Experiment, spec: PolicySpec) -> float:
         else:
             refresh = _refresh(spec, experiment.predictor)
             stretches = len(experiment.demand) + (demand.duration / refresh if refresh else 0)
-            dense = len(states) <= _MOST_DENSE_STATES
-            calls = 300 * stretches if dense else 100 * stretches + 2 * requests
+            if len(states) <= _MOST_DENSE_STATES:
+                requests = min(requests, _STIFF_REQUESTS * stretches)
+            calls = 150 * stretches + 2 * requests
             if _follows_the_oracle(spec, experiment.predictor):
                 calls = 3 * (calls + 20 * len(demand) ** 2)
         work += (calls + 50) * (states.move_count + _WORK_OF_A_CALL)

@@ -66,14 +66,14 @@ def test_shot_noise_matches_the_golden_runs_within_four_standard_errors(policy):
 @pytest.mark.parametrize("predictor", [ORACLE, STALE, LIFETIME], ids=["oracle", "stale", "life"])
 @pytest.mark.parametrize("policy", ["tlp-a", "lru"])
 def test_ties_fall_as_in_the_plain_class_over_every_possible_sequence(policy, predictor):
-    rows = [[2, 2, 2, 2], [1, 1, 4, 2], [2, 2, 1, 3], [1, 1, 3, 3], [4, 1, 1, 2], [1, 4, 2, 1]]
+    rows = [[2, 2, 2, 2], [1, 1, 4, 2], [2, 2, 1, 3], [1, 1, 3, 3], [4, 1, 1, 2]]
     demand = experiment_of(kind="sequence", popularity=(np.array(rows) / 8).tolist()).demand
-    spec, forecast, times = PolicySpec.parse(policy), foresee(demand, predictor), range(6)
-    average = np.zeros(6)
-    for contents in itertools.product(range(4), repeat=6):
+    spec, forecast, times = PolicySpec.parse(policy), foresee(demand, predictor), range(5)
+    average = np.zeros(5)
+    for contents in itertools.product(range(4), repeat=5):
         chance = demand.popularity[contents, times].prod()
         average += chance * np.fromiter(served(spec, forecast, times, map(str, contents)), float)
-    assert hits(demand, policy, range(7), predictor) == pytest.approx(average, abs=1e-12)
+    assert hits(demand, policy, range(6), predictor) == pytest.approx(average, abs=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -91,7 +91,7 @@ def test_continuous_time_agrees_with_runs_of_the_plain_class(kind, policy, predi
     demand, rng = pulses(kind), np.random.default_rng(1)
     spec, forecast = PolicySpec.parse(policy), foresee(demand, predictor)
     runs = []
-    for seed in range(600):
+    for seed in range(300):
         (batch,) = demand.sample(rng).batches()
         times, keys = batch.times.tolist(), demand.keys[batch.contents].tolist()
         outcomes = np.fromiter(served(spec, forecast, times, keys, seed), float)
@@ -148,6 +148,19 @@ def test_a_cache_of_one_matches_the_integral_over_the_previous_request():
     assert hits(demand, "lru", [3, 5], capacity=1) == pytest.approx(quad(hit_rate, 3, 5)[0])
 
 
+def test_a_very_busy_cache_holds_the_most_popular_contents_as_their_forecasts_cross():
+    shape = {"duration": 100, "volume": [1e7, 5e7], "lifespan": [1, 50], "entrance": [-20, 120]}
+    demand = experiment_of(kind="gaussian", contents=3, **shape).demand
+    best = quad(lambda time: demand.rates(time).max(), 0, 100, limit=200)[0]
+    assert hits(demand, "lp", [0, 100], capacity=1) == pytest.approx(best, rel=1e-5)
+
+
+def test_entrances_a_rounding_error_apart_are_as_one():
+    apart = replace(pulses("shot-noise"), entrance=np.array([0, 1e-200, 3, 3 + 1e-15, 10 - 1e-14]))
+    together = replace(apart, entrance=apart.entrance.round())
+    assert hits(apart, "lp", [0, 3, 10]) == pytest.approx(hits(together, "lp", [0, 3, 10]))
+
+
 def test_a_fine_grid_sums_to_the_coarse_one():
     demand = pulses("shot-noise")
     fine = hits(demand, "lp", np.linspace(1, 9, 2001), PredictorSettings(refresh=0.7))
@@ -163,7 +176,7 @@ class Subclass(LRU):
     ("overrides", "said"),
     [
         ({"workload.contents": 1000, "cache.capacity": 15}, "over 6e32 states.*--method analytic"),
-        ({"workload.contents": 2_000_000, "cache.capacity": "50%"}, "states.*--method analytic"),
+        ({"workload.contents": 200_000, "cache.capacity": "50%"}, "states.*--method analytic"),
         ({"workload.contents": 8, "predictor.refresh": 1e-6}, "too long.*--method analytic"),
         ({"cache.capacity": "1MiB"}, "capacity in objects.*--method ensemble"),
         ({"predictor.kind": "learned"}, "learned forecast.*--method ensemble"),

@@ -4,6 +4,7 @@ import math
 import re
 import textwrap
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ def draw_sweep(name: str, estimates: Sequence[Estimate], *, in_bytes: bool = Fal
     key, *others = estimates[0].values or [""]
     panels: dict[str, list[Estimate]] = {}
     for estimate in estimates:
-        title = described({other: estimate.values[other] for other in others})
+        title = "\n".join(f"{other} = {_label(estimate.values[other], 40)}" for other in others)
         panels.setdefault(title, []).append(estimate)
     drawn = list(panels)[:MOST_PANELS]
     rows = math.ceil(len(drawn) / _MOST_COLUMNS)
@@ -38,10 +39,10 @@ def draw_sweep(name: str, estimates: Sequence[Estimate], *, in_bytes: bool = Fal
             rows, columns, index + 1, sharey=figure.axes[0] if index else None
         )
         curves = draw_curves(axes, key, panels[title], in_bytes=in_bytes)
-        axes.set_title(textwrap.fill(title, 44), weight="normal", size=9.5)
+        axes.set_title(title, weight="normal", size=9.5)
         axes.set_ylabel("" if index % columns else "byte " * in_bytes + "hit ratio")
     labels = [textwrap.fill(str(curve.get_label()), 28) for curve in curves]
-    figure.legend(curves, labels, loc="outside right center")
+    figure.legend(curves, labels, loc="outside right center")  # type: ignore[call-overload]
     if (rounds := max(estimate.rounds for estimate in estimates)) > 1:
         name += f": {rounds:,} rounds, with {CONFIDENCE:.0%} confidence intervals"
     if len(panels) > len(drawn):
@@ -67,7 +68,7 @@ def draw_curves(
             for each in estimates
             if each.policy == policy
         ]
-        x, ratio, low, high = np.array(sorted(rows, key=lambda row: row[0]), dtype=float).T
+        x, ratio, low, high = np.array(sorted(rows, key=itemgetter(0)), dtype=float).T
         curve = axes.errorbar(
             x, ratio, [ratio - low, high - ratio], label=policy, color=colour(index),
             marker=_MARKERS[index % len(_MARKERS)], markersize=3.5, capsize=3, linewidth=1.2,
@@ -79,6 +80,10 @@ def draw_curves(
     return curves
 
 
+def _label(value: Any, width: int) -> str:
+    return textwrap.fill(described(value) if isinstance(value, dict) else shown(value), width)
+
+
 def _interval(estimate: Estimate, *, in_bytes: bool) -> tuple[float | None, ...]:
     if in_bytes:
         return estimate.byte_hit_ratio, estimate.byte_low, estimate.byte_high
@@ -87,7 +92,7 @@ def _interval(estimate: Estimate, *, in_bytes: bool) -> tuple[float | None, ...]
 
 def _mark_values(axes: Axes, values: dict[str, Any], numbers: list[float] | None) -> None:
     if not numbers:
-        axes.set_xticks(range(len(values)), [textwrap.fill(text, 16) for text in values])
+        axes.set_xticks(range(len(values)), [_label(value, 16) for value in values.values()])
         axes.set_xlim(-0.5, len(values) - 0.5)
         axes.grid(visible=False, axis="x")
         return

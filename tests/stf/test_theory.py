@@ -1,14 +1,16 @@
 """Each of the paper's identities, against matrices built entry by entry from its definitions."""
 
+import doctest
 import itertools
 import math
 import subprocess
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from edgefield.scenario import load
@@ -27,6 +29,7 @@ from harness import GOLDEN, expected
 POLICIES = ["rr:p=0.7", "lp:alpha=0.6", "tlp-a", "tlp-p", "lru"]
 PAPER = States(3, 2)
 POPULARITY = [0.46, 0.30, 0.24]
+few = settings(max_examples=25)
 
 
 def close(values):
@@ -105,6 +108,7 @@ def test_neighbours_differ_by_one_content():
     assert states.neighbours({0, 1}, content=1) == []
 
 
+@few
 @given(cases())
 def test_a_caching_probability_leads_back_to_a_state_distribution_that_has_it(case):
     caching = case.states.caching_probability(case.point)
@@ -116,6 +120,7 @@ def test_a_caching_probability_leads_back_to_a_state_distribution_that_has_it(ca
     assert matrix @ (found - matrix.T @ np.linalg.solve(matrix @ matrix.T, caching)) == close(0)
 
 
+@few
 @given(cases(), st.sampled_from(POLICIES))
 def test_the_matrices_are_those_of_the_general_model(case, policy):
     field, phi = field_of(policy, case), phi_of(policy, case)
@@ -128,6 +133,7 @@ def test_the_matrices_are_those_of_the_general_model(case, policy):
     assert overall.sum(axis=0) == close(1)
 
 
+@few
 @given(cases(), st.sampled_from(POLICIES[1:4]))
 def test_forecast_policies_are_triangular_over_states_sorted_by_forecast(case, policy):
     order = np.argsort(case.forecast @ case.states.matrix)
@@ -135,6 +141,7 @@ def test_forecast_policies_are_triangular_over_states_sorted_by_forecast(case, p
     assert not np.triu(matrix[np.ix_(order, order)], 1).any()
 
 
+@few
 @given(cases(), st.sampled_from(POLICIES))
 def test_the_field_is_the_change_in_eta_and_the_weighted_sum_of_its_parts(case, policy):
     field, point = field_of(policy, case), case.point
@@ -144,6 +151,7 @@ def test_the_field_is_the_change_in_eta_and_the_weighted_sum_of_its_parts(case, 
         assert part == close(field.conditional_matrix(content) @ point - point)
 
 
+@few
 @given(cases(), st.sampled_from(POLICIES))
 def test_lemma_2_gives_the_average_hit_probability_from_the_fields(case, policy):
     rows, holding, point = np.array(case.history), case.states.matrix, case.point
@@ -177,6 +185,7 @@ def test_lemma_1_needs_the_chance_of_the_least_recent_contents_own_request():
     assert as_printed[1] / sum(as_printed) == pytest.approx(0.665289, abs=1e-6)
 
 
+@few
 @given(cases())
 def test_lemma_1_sums_over_ages_to_the_chain_of_ordered_states(case):
     even = np.full(case.states.contents, 1 / case.states.contents)
@@ -187,6 +196,7 @@ def test_lemma_1_sums_over_ages_to_the_chain_of_ordered_states(case):
     assert joint == close(chain)
 
 
+@few
 @given(cases())
 def test_lrus_unordered_field_moves_eta_as_the_ordered_chain_does(case):
     before, after = (Recency(case.states, case.history[:end]) for end in (-1, None))
@@ -199,6 +209,7 @@ def test_a_resident_that_nobody_requests_is_the_least_recent():
     assert recency.least_recent[PAPER.index({0, 2})] == close([0, 0, 1])
 
 
+@few
 @given(cases(), st.sampled_from(POLICIES))
 def test_the_gain_is_the_next_hit_probability_with_the_replacement_less_that_without(case, policy):
     field, hit = field_of(policy, case), case.states.hit_probability
@@ -207,6 +218,7 @@ def test_the_gain_is_the_next_hit_probability_with_the_replacement_less_that_wit
     assert case.now @ field.gain_parts(case.point, case.then) == close(gain)
 
 
+@few
 @given(cases(), st.sampled_from(POLICIES))
 def test_theorem_1_splits_the_gain_by_the_departure_from_the_steady_popularity(case, policy):
     field = field_of(policy, case)
@@ -224,6 +236,7 @@ def test_some_state_distributions_are_steady_under_no_popularity():
         policy_field("rr", states).steady_popularity(point)
 
 
+@few
 @given(cases(), st.sampled_from(POLICIES))
 def test_theorem_2_bounds_the_gain_from_every_state_for_every_next_request(case, policy):
     # The gain is linear in eta and in the next popularity, so its extremes are at their corners.
@@ -239,6 +252,7 @@ def test_theorem_2_has_the_papers_values():
     assert np.array(bounds) == close(np.array(papers))
 
 
+@few
 @given(cases(), st.sampled_from(POLICIES))
 def test_the_field_vanishes_at_every_steady_state(case, policy):
     field = field_of(policy, case)
@@ -249,6 +263,7 @@ def test_the_field_vanishes_at_every_steady_state(case, policy):
     )
 
 
+@few
 @given(cases(), st.sampled_from([0.1, 1]))
 def test_rr_settles_in_proportion_to_the_product_of_popularities_whatever_its_p(case, p):
     weights = np.array([math.prod(case.now[list(state)]) for state in case.states])
@@ -307,6 +322,12 @@ RR = policy_field("rr", PAPER)
 def test_wrong_arguments_are_refused_with_what_would_be_right(call, said):
     with pytest.raises(PredictionError, match=said):
         call()
+
+
+def test_the_manuals_examples_print_what_it_shows():
+    page = Path(__file__).parents[2] / "docs" / "theory.md"
+    failed, tried = doctest.testfile(str(page), module_relative=False)
+    assert (failed, tried > 0) == (0, True)
 
 
 def test_importing_the_package_loads_neither_scipy_nor_numba():

@@ -27,7 +27,8 @@ class ChoiceModel:
     def chances(self, features: Features) -> NDArray[np.float32]:
         utility = np.einsum("f,fk->k", self._weights.astype(np.float32), features)
         odds: NDArray[np.float32] = np.exp(np.maximum(utility - utility.max(), -60))
-        return odds / odds.sum()
+        odds /= odds.sum()
+        return odds
 
     def fit(
         self, features: Features, chances: NDArray[np.float32], chosen: NDArray[np.intp]

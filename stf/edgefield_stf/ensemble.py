@@ -4,8 +4,9 @@ It serves any policy. Its rounds share the experiment's catalogue, but no random
 measured run, and its results do not depend on how the work is split.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,7 +18,7 @@ from edgefield_policies import PolicySpec
 from edgefield_stf import seeds
 from edgefield_stf.errors import PredictionError
 from edgefield_stf.experiment import Experiment
-from edgefield_stf.lineup import Lineup, Setup
+from edgefield_stf.lineup import Lineup, PolicyFailedError, Setup
 from edgefield_stf.nodes import Stays
 from edgefield_stf.processes import process_pool
 from edgefield_stf.simulator import WORTH_COMPILING, Progress
@@ -26,7 +27,10 @@ ROUNDS = 200
 
 # Plain classes serve this many requests in about the time that new processes take to start.
 _WORTH_PROCESSES = 1_000_000
-_STEPS = 50
+# Requests in one task, so that progress is even and an interruption is not kept waiting.
+_TASK_REQUESTS = 30_000
+# Each worker holds a round's stream, at some 100 bytes a request.
+_MOST_REQUESTS_HELD = 30_000_000
 
 _Round = list[Floats | Exception]
 
@@ -57,14 +61,19 @@ def run_ensemble(
     if rounds < 2:
         raise PredictionError(f"an ensemble needs at least 2 rounds, not {rounds}")
     demand = experiment.demand
-    requests = rounds * demand.expected(demand.duration).sum()
+    requests = max(float(demand.expected(demand.duration).sum()), 1.0)
+    twins = rounds * requests * len(specs) > WORTH_COMPILING
     # A copy leaves behind the measured stream, which no round may see.
-    job = _Job(replace(experiment), specs, bounds, smooth, requests * len(specs) > WORTH_COMPILING)
+    job = _Job(replace(experiment), specs, bounds, smooth, twins)
     played: list[_Round] = []
-    for some in _play(job, rounds, workers, requests):
-        played += some
-        if progress:
-            progress(len(played) / rounds)
+    try:
+        for some in _play(job, rounds, min(workers, int(_MOST_REQUESTS_HELD / requests)), requests):
+            played += some
+            if progress:
+                progress(len(played) / rounds)
+    except BrokenExecutor:
+        cause = "a worker process died: it ran out of memory, or a plug-in crashed it"
+        return [PolicyFailedError(cause) for _ in specs]
     return [_gathered(own) for own in zip(*played, strict=True)]
 
 
@@ -133,14 +142,14 @@ def _gathered(rounds: Sequence[Floats | Exception]) -> Runs | Exception:
 
 def _play(job: _Job, rounds: int, workers: int, requests: float) -> Iterator[list[_Round]]:
     """The rounds in order, a few at a time. Twins get threads, and plain classes processes."""
-    numbers, step = range(1, rounds + 1), max(rounds // _STEPS, 1)
+    numbers, step = range(1, rounds + 1), math.ceil(_TASK_REQUESTS / requests)
     shares = [numbers[first : first + step] for first in range(0, rounds, step)]
     plain = job.setup.twinned.count(False)
     pool: Executor
     play: Callable[[range], list[_Round]] = job.play
     if workers > 1 and not plain:
         pool = ThreadPoolExecutor(workers)
-    elif workers > 1 and requests * plain > _WORTH_PROCESSES:
+    elif workers > 1 and rounds * requests * plain > _WORTH_PROCESSES:
         pool = process_pool(workers)
         play = replace(job).play
     else:

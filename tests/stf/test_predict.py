@@ -13,10 +13,15 @@ from harness import GOLDEN, edgefield, expected, results_of
 
 TINY, SEQUENCE = GOLDEN / "tiny.toml", GOLDEN / "sequence.toml"
 PLUG_INS = """
+import os
 from edgefield_policies.eviction.lru import LRU
 
 class Mine(LRU):
     pass
+
+class Crashes(LRU):
+    def victim(self, key):
+        os._exit(1)
 
 class Raises(LRU):
     def victim(self, key):
@@ -90,6 +95,7 @@ def test_threads_processes_and_twins_change_no_figure(plug_ins, monkeypatch):
     alone = predict(experiment, lru, "ensemble", 6)
 
     monkeypatch.setattr(ensemble, "WORTH_COMPILING", 0)
+    monkeypatch.setattr(ensemble, "_TASK_REQUESTS", 1)
     monkeypatch.setattr(ensemble, "_WORTH_PROCESSES", 0)
     (threaded,) = predict_each(experiment, [lru], "ensemble", 6, workers=2)
     spread, failure = predict_each(experiment, [mine, broken], "ensemble", 6, workers=2)
@@ -97,6 +103,12 @@ def test_threads_processes_and_twins_change_no_figure(plug_ins, monkeypatch):
     assert threaded.hits == pytest.approx(alone.hits, rel=1e-12)
     assert spread.hits.tolist() == alone.hits.tolist()
     assert "LookupError" in str(failure)
+
+
+def test_a_worker_that_dies_is_reported(plug_ins, monkeypatch):
+    monkeypatch.setattr(ensemble, "_WORTH_PROCESSES", 0)
+    (failure,) = predict_each(zipf(), [PolicySpec.parse(f"{plug_ins}:Crashes")], workers=2)
+    assert "a worker process died" in str(failure)
 
 
 def test_auto_takes_exact_then_analytic_then_the_ensemble(plug_ins):

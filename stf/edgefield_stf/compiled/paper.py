@@ -5,28 +5,14 @@ from typing import NamedTuple, Self
 
 from edgefield_policies import Capacity
 from edgefield_stf.compiled.contract import NOBODY, Context
-from edgefield_stf.compiled.residents import Pool, Queue, Ranking
+from edgefield_stf.compiled.fifos import FIFO
+from edgefield_stf.compiled.residents import Pool, Ranking
 
 
-class LRU(NamedTuple):
-    order: Queue
-
-    @classmethod
-    def empty(cls, contents: int, capacity: Capacity) -> Self:
-        return cls(Queue.empty(contents))
-
+class LRU(FIFO):
     def on_hit(self, key: int) -> None:
         self.order.remove(key)
         self.order.push(key)
-
-    def victim(self, key: int, context: Context) -> int:
-        return self.order.oldest()
-
-    def on_insert(self, key: int, size: int, context: Context) -> None:
-        self.order.push(key)
-
-    def on_remove(self, key: int) -> None:
-        self.order.remove(key)
 
 
 class RR(NamedTuple):

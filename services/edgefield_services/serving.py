@@ -18,6 +18,7 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 from prometheus_client.registry import Collector
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 Lifespan = Callable[[FastAPI], AbstractAsyncContextManager[None]]
 
@@ -85,6 +86,7 @@ def serve(app: ASGIApp, listener: socket.socket) -> None:
         app,
         access_log=False,
         date_header=False,  # An edge passes on the origin's.
+        http=_Protocol,
         log_level="warning",
         proxy_headers=False,
         server_header=False,
@@ -93,6 +95,14 @@ def serve(app: ASGIApp, listener: socket.socket) -> None:
     )
     gc.freeze()  # Spares each full collection, and so the latency, all that was imported.
     uvicorn.Server(config).run([listener])
+
+
+class _Protocol(HttpToolsProtocol):
+    def connection_lost(self, exc: Exception | None) -> None:
+        super().connection_lost(exc)
+        # After a reset, uvicorn leaves this timer running, and it holds the connection's memory.
+        if self.timeout_keep_alive_task is not None:
+            self.timeout_keep_alive_task.cancel()
 
 
 def _limited(app: ASGIApp, most: int) -> ASGIApp:

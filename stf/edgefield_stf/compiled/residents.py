@@ -10,31 +10,32 @@ from edgefield_loadgen.stream import Flags, Floats, Integers
 from edgefield_policies import Capacity
 from edgefield_stf.compiled.contract import NOBODY, Context
 
-Links = NDArray[np.uint32]
+_OLDER = np.uint32(1)
 
 
 class Queue(NamedTuple):
-    """Keys from oldest to newest, in a ring. Key k has place k + 1, and place 0 joins the ends."""
+    """Keys from oldest to newest, in a ring. Key k has place 2k + 2, and 0 joins the ends."""
 
-    newer: Links
-    older: Links
+    links: NDArray[np.uint32]
+    """Each place's newer and older neighbour, side by side so that one read of memory has both."""
 
     @classmethod
     def empty(cls, contents: int) -> Self:
-        return cls(np.zeros(contents + 1, np.uint32), np.zeros(contents + 1, np.uint32))
+        return cls(np.zeros(2 * (contents + 1), np.uint32))
 
     def push(self, key: int) -> None:
-        newest = self.older[0]
-        self.newer[key + 1], self.older[key + 1] = 0, newest
-        self.newer[newest] = self.older[0] = key + 1
+        place, newest = np.uint32(2 * key + 2), self.links[_OLDER]
+        self.links[place], self.links[place + _OLDER] = 0, newest
+        self.links[newest] = self.links[_OLDER] = place
 
     def remove(self, key: int) -> None:
-        newer, older = self.newer[key + 1], self.older[key + 1]
-        self.newer[older], self.older[newer] = newer, older
+        place = np.uint32(2 * key + 2)
+        newer, older = self.links[place], self.links[place + _OLDER]
+        self.links[older], self.links[newer + _OLDER] = newer, older
 
     def after(self, key: int) -> int:
         """The next newer key, or NOBODY. After NOBODY comes the oldest."""
-        return int(np.int64(self.newer[key + 1])) - 1
+        return int(np.int64(self.links[np.uint32(2 * key + 2)])) // 2 - 1
 
     def oldest(self) -> int:
         return self.after(NOBODY)

@@ -141,14 +141,14 @@ def attach_services(
 
 def _check_redis(url: str) -> None:
     from edgefield_services.edge.errors import SetupError
-    from edgefield_services.edge.namespace import FAILURES, Namespace
+    from edgefield_services.edge.link import FAILURES, Link
 
     async def ping() -> None:
-        namespace = Namespace(url, "check", timeout=5)
+        link = Link(url, timeout=5)
         try:
-            await namespace.ask("EXISTS", namespace.prefix)
+            await link.ask("EXISTS", "edgefield:")
         finally:
-            await namespace.disconnect()
+            await link.close()
 
     try:
         asyncio.run(ping())

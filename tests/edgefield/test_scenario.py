@@ -30,7 +30,7 @@ def test_a_bundled_scenario_has_the_papers_five_policies(name):
         ("p=0.9", "p=2", "policies: rr's p should be less than or equal to 1"),
         ("p=0.9", "q=1", "policies: rr takes p=VALUE, not 'q=1'"),
         ('"tlp-a"', '"lru"', "policies: 'lru' is listed twice"),
-        ('"tlp-a"', '"mine.py:Mine"', "policies: there is no file"),
+        ('"tlp-a"', '"/no/mine.py:Mine"', "policies: /no/mine.py cannot be read"),
         ("window = 20", "window = 1e-6", "report.window: that is over 10,000 windows"),
         ("[report]", '[predictor]\nkind = "orcale"\n[report]', "predictor.kind: "),
         ("seed = 3", "seed = ", "not valid TOML"),

@@ -23,7 +23,7 @@ def draw_experiment(study: Study, experiment: str, findings: Sequence[Finding]) 
     titles = (
         "the true rates",
         f"the true rates, read every {study.refresh:g} s",
-        "lifetime shares",
+        "shares of the whole run",
     )
     panels = above.subplots(1, len(FORECASTS), sharey=True)
     for axes, forecast, title in zip(panels, FORECASTS, titles, strict=True):

@@ -42,6 +42,7 @@ _RANKED = np.dtype(
 )
 Ranked = np.recarray[Any, Any]
 _TINY = 1e-200
+_MOST_STEPS = 1000
 
 # What only compiled code calls needs no wrappers, and compiles in half the time without.
 _inner = njit(fastmath=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
@@ -97,9 +98,11 @@ def _advance(
 @_inner
 def _cross(rule: int, chance: float, timed: bool, capacity: float, ranked: Ranked) -> float:
     """Cross a cell in steps that each change the cache only a little, and return the hits."""
-    hits, left, step, most = 0.0, 1.0, 1.0, 0.5 + 0.02 * capacity
-    while left > 0:
-        step, missing, change = min(step, left), capacity, 0.0
+    hits, left, step = 0.0, 1.0, 1.0
+    # RR has no order of victims to get right, so it can take longer steps.
+    most = 0.5 + (0.3 if rule == RANDOM else 0.02) * capacity
+    for tries_left in range(_MOST_STEPS, -1, -1):
+        step, missing, change = min(step, left) if tries_left else left, capacity, 0.0
         for content in ranked:
             content.mean = content.before
             missing -= content.before
@@ -112,11 +115,12 @@ def _cross(rule: int, chance: float, timed: bool, capacity: float, ranked: Ranke
             change = _balance(rule, chance * step, timed, missing, ranked)
             if change > most:
                 break
-        if change <= most or not timed or step < 1e-9:
+        if change <= most or not timed or not tries_left:
             for content in ranked:
                 hits += step * content.requests * content.mean
                 content.before = content.after
-            left -= step
+            if (left := left - step) <= 0:
+                break
         step *= min(4.0, 0.7 * most / (change + _TINY))
     return hits
 

@@ -1,1 +1,1 @@
-"""Measurements of speed, memory and error. `python -m benchmarks` runs them all."""
+"""Measurements of speed, memory and error. `python -m benchmarks` runs all but the longest."""

@@ -1,6 +1,7 @@
 """The figures of a results document."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,7 +15,7 @@ from edgefield_loadgen.stream import Floats
 
 _WIDTH, _COLUMNS = 11.0, 3
 _OUTSIDE = "#e5001a"
-_CEILING = {"color": MUTED, "linestyle": (0, (4, 3)), "linewidth": 1}
+_CEILING: dict[str, Any] = {"color": MUTED, "linestyle": (0, (4, 3)), "linewidth": 1}
 _VERDICT_COLOURS = {"agrees": "#0b6b3a", "disagrees": "#b42318"}
 
 
@@ -33,7 +34,7 @@ def tracks(document: Document) -> Figure:
         "measured": Line2D([], [], color=INK, marker="o", markersize=3.5, linestyle=""),
         "predicted": Line2D([], [], color=MUTED, linewidth=1.6),
         "band of agreement": Patch(color=MUTED, alpha=0.25, linewidth=0),
-        "ceiling": Line2D([], [], **_CEILING),  # type: ignore[arg-type]
+        "ceiling": Line2D([], [], **_CEILING),
     }
     figure.legend(key.values(), key, loc="outside upper right", ncols=len(key))
     return figure
@@ -72,7 +73,7 @@ def totals(document: Document) -> Figure:
         axes.set(title=name, xlim=(0, 1), ylim=(len(rows) - 0.4, -0.6))
         axes.grid(axis="y", visible=False)
         if (bound := document.get("infinite_cache", {}).get(key)) is not None:
-            axes.axvline(bound, **_CEILING)  # type: ignore[arg-type]
+            axes.axvline(bound, **_CEILING)
             axes.set_title(f"infinite cache {bound:.3f}", loc="right", color=MUTED, weight="normal")
     return figure
 

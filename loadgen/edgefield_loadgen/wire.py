@@ -6,7 +6,7 @@ from urllib.parse import quote
 def to_wire(key: str) -> str:
     """The text after `/content/`. Distinct keys stay distinct, and `unquote` gives the key back.
 
-    Policies see this text offline too, so that those which hash or sort keys decide as they do live.
+    Policies see this text offline too, so those that hash or sort keys decide as they do live.
     """
     if key.isascii() and key.isalnum():
         return key

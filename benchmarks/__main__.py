@@ -1,0 +1,16 @@
+"""Runs the benchmarks in turn, each in a process of its own, so that none disturbs the next."""
+
+import subprocess
+import sys
+
+SPEED = ("startup", "edge", "edge_policies", "simulate", "replay", "policies", "traces", "sweep")
+ACCURACY = ("prediction_cost", "prediction_error", "predictors", "verdict")
+
+failed = []
+for name in (*SPEED, *ACCURACY):
+    print(f"\n## python -m benchmarks.{name}", flush=True)
+    if subprocess.run([sys.executable, "-m", f"benchmarks.{name}"]).returncode:
+        failed.append(name)
+print("\nNot run, for their length: benchmarks.live, benchmarks.soak and benchmarks.stack_memory.")
+if failed:
+    sys.exit(f"Failed: {', '.join(failed)}")

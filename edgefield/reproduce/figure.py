@@ -1,6 +1,7 @@
 """Draws one experiment: hit ratios under each forecast, above a sample of its requests."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,7 +20,8 @@ _MARKERS = "osx+^vD"
 def draw_experiment(study: Study, experiment: str, findings: Sequence[Finding]) -> Figure:
     """Call it, and save the figure, inside `plot_style`."""
     figure = Figure(figsize=(11, 6.8))
-    above, below = figure.subfigures(2, 1, height_ratios=(5, 3))
+    grid = figure.add_gridspec(2, 1, height_ratios=(5, 3))
+    above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     titles = (
         "the true rates",
         f"the true rates, read every {study.refresh:g} s",
@@ -53,11 +55,11 @@ def _draw_hit_ratios(axes: Axes, findings: Sequence[Finding]) -> list[Line2D]:
         ]
         latest, simulated, low, high, analytic = np.array(rows, dtype=float).T
         ink, dashes = colour(index), "--" if policy in WITHOUT_FORECAST else "-"
-        marked = {"marker": _MARKERS[index], "markersize": 5.5, "fillstyle": "none", "color": ink}
+        mark: dict[str, Any] = {"marker": _MARKERS[index], "fillstyle": "none", "markersize": 5.5}
         axes.plot(latest, analytic, dashes, color=ink, linewidth=1.1)
         axes.vlines(latest, low, high, color=ink, linewidth=1)
-        axes.add_line(Line2D(latest, simulated, linestyle="none", **marked))
-        handles.append(Line2D([], [], linestyle=dashes, linewidth=1.1, label=policy, **marked))
+        axes.plot(latest, simulated, color=ink, linestyle="none", **mark)
+        handles += axes.plot([], [], dashes, color=ink, linewidth=1.1, label=policy, **mark)
     axes.set_xlabel("latest entrance time (s)")
     return handles
 

@@ -16,9 +16,9 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from edgefield_loadgen.stream import Floats, Integers
+from edgefield_stf.analytic.jit import inner, kernel
 
 RANDOM, LESS, LEAST, LEAST_BY_GAP = range(4)
 """The rules of RR, LP, TLP-A and TLP-P."""
@@ -40,12 +40,9 @@ _RANKED = np.dtype(
         )
     ]
 )
-Ranked = np.recarray[Any, Any]
+_Ranked = np.ndarray[Any, Any]
 _TINY = 1e-200
 _MOST_STEPS = 1000
-
-# What only compiled code calls needs no wrappers, and compiles in half the time without.
-_inner = njit(fastmath=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 def advance(
@@ -65,10 +62,11 @@ def _orders(forecasts: Floats) -> Integers:
     """
     columns = forecasts.shape[1]
     mask = (1 << columns.bit_length()) - 1
-    return np.sort(forecasts.view(np.int64) & ~mask | np.arange(columns)) & mask
+    keys = forecasts.view(np.int64) & ~mask | np.arange(columns)
+    return np.asarray(np.sort(keys) & mask)
 
 
-@njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+@kernel
 def _advance(
     rule: int,
     chance: float,
@@ -77,7 +75,7 @@ def _advance(
     requests: Floats,
     forecasts: Floats,
     orders: Integers,
-    ranked: Ranked,
+    ranked: _Ranked,
     hits: Floats,
 ) -> None:
     for cell in range(len(requests)):
@@ -95,8 +93,8 @@ def _advance(
             cached[orders[cell, rank - count]] = ranked[rank].before
 
 
-@_inner
-def _cross(rule: int, chance: float, timed: bool, capacity: float, ranked: Ranked) -> float:
+@inner
+def _cross(rule: int, chance: float, timed: bool, capacity: float, ranked: _Ranked) -> float:
     """Cross a cell in steps that each change the cache only a little, and return the hits."""
     hits, left, step = 0.0, 1.0, 1.0
     # RR has no order of victims to get right, so it can take longer steps.
@@ -125,8 +123,8 @@ def _cross(rule: int, chance: float, timed: bool, capacity: float, ranked: Ranke
     return hits
 
 
-@_inner
-def _press_on_all(ranked: Ranked) -> None:
+@inner
+def _press_on_all(ranked: _Ranked) -> None:
     """Under RR every other content's miss evicts a resident with the same chance."""
     misses = residents = variance = swing = 0.0
     for content in ranked:
@@ -139,8 +137,8 @@ def _press_on_all(ranked: Ranked) -> None:
         content.pressure = max(0.0, misses + extra) / residents
 
 
-@_inner
-def _press_downwards(rule: int, ranked: Ranked) -> None:
+@inner
+def _press_downwards(rule: int, ranked: _Ranked) -> None:
     """Under LP and TLP a miss can evict only what is forecast to be less popular."""
     none_below = none_yet = 1.0
     below = gaps = level = 0.0
@@ -167,8 +165,8 @@ def _press_downwards(rule: int, ranked: Ranked) -> None:
         level = content.forecast
 
 
-@_inner
-def _balance(rule: int, pace: float, timed: bool, missing: float, ranked: Ranked) -> float:
+@inner
+def _balance(rule: int, pace: float, timed: bool, missing: float, ranked: _Ranked) -> float:
     """Find, by the secant method, the factor on leaving with which as much leaves as enters."""
     log_factor = move = last = 0.0
     for _ in range(40):
@@ -186,9 +184,9 @@ def _balance(rule: int, pace: float, timed: bool, missing: float, ranked: Ranked
     return change
 
 
-@_inner
+@inner
 def _relax(
-    rule: int, pace_in: float, pace_out: float, timed: bool, ranked: Ranked
+    rule: int, pace_in: float, pace_out: float, timed: bool, ranked: _Ranked
 ) -> tuple[float, float, float]:
     """Solve every chain over one step, from the least popular up, so that a content is the victim
     only as far as those below it have left. Returns the sum of the changes, of their sizes, and of
@@ -230,7 +228,7 @@ def _relax(
     return excess, change, gone
 
 
-@_inner
+@inner
 def _chain(before: float, enters: float, leaves: float, timed: bool) -> tuple[float, float]:
     """A caching probability's mean over a step, and its value after it."""
     rate = enters + leaves

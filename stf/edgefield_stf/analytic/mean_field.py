@@ -4,6 +4,8 @@ Until the cache is full it holds whatever has been requested. From then on `flow
 content's caching probability from cell to cell.
 """
 
+from typing import TypeGuard
+
 import numpy as np
 
 from edgefield_loadgen.demand import Demand, Pulses
@@ -95,7 +97,7 @@ def _while_filling(demand: Demand, edges: Floats) -> Floats:
     return 1 - ratio(firsts.sum(axis=1), requests_between(demand, edges).sum(axis=1))
 
 
-def _follows_the_rates(demand: Demand, predictor: PredictorSettings) -> bool:
+def _follows_the_rates(demand: Demand, predictor: PredictorSettings) -> TypeGuard[Pulses]:
     return isinstance(demand, Pulses) and predictor.kind == "oracle" and not predictor.refresh
 
 
@@ -117,10 +119,10 @@ def _scores(demand: Demand, chosen: Flags, predictor: PredictorSettings, edges: 
     middles = (starts + ends) / 2
     # A content that enters late in a cell is ranked as it enters.
     late = (demand.entrance > middles) & (demand.entrance < ends)
-    return np.where(late, demand.peak, demand.rates(middles))
+    return np.where(late, demand.peak, demand.rates(middles))  # type: ignore[arg-type]
 
 
 def _totals(whole: Demand, predictor: PredictorSettings, edges: Floats) -> Floats:
     if _follows_the_rates(whole, predictor):
         return Timeline.over(whole, edges).requests / np.diff(edges)
-    return _readings(whole, predictor, edges).sum(axis=1)
+    return np.asarray(_readings(whole, predictor, edges).sum(axis=1))

@@ -8,11 +8,12 @@ also scatters less, so a large cache takes it at its mean: Che's approximation, 
 import math
 
 import numpy as np
-from numba import njit
+from numpy.typing import NDArray
 from scipy.special import gammaincinv
 
 from edgefield_loadgen.demand import Demand, ShotNoise
 from edgefield_loadgen.stream import Floats
+from edgefield_stf.analytic.jit import kernel
 from edgefield_stf.analytic.timeline import Timeline, alive, blocks, exposure, ratio
 
 LARGEST_INTEGRATED = 100
@@ -23,6 +24,8 @@ _UNLIKELY = 1e-4
 _GAUSS_POINTS = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))
 _BISECTIONS = 8
 _FLOOR = 1e-20  # keeps single-precision sums clear of subnormal numbers, which are slow
+
+_Singles = NDArray[np.float32]
 
 
 def hit_ratios(demand: Demand, capacity: int) -> tuple[Timeline, Floats]:
@@ -84,10 +87,10 @@ class _Past:
         self._timeline, self._exposed = timeline, exposed
         self._by_now = exposed.expected(now[:, None])
         self._position = timeline.requests_by(now)
-        self.reach = self._position - timeline.requests_by(since)
+        self.reach: Floats = self._position - timeline.requests_by(since)
         """How far back it is worth looking from each time."""
 
-    def exposures(self, back: float | Floats) -> Floats:
+    def exposures(self, back: float | Floats) -> _Singles:
         """Each content's part of the last `back` requests, with a row for each time.
 
         Single precision is twice as fast, and 40 requests are as sure to be seen as more.
@@ -98,18 +101,18 @@ class _Past:
 
 def _integrated(past: _Past, popularity: Floats, capacity: int) -> Floats:
     """The hit probability, summed over ever older times for each content's last request."""
-    back = gammaincinv(capacity, _UNLIKELY) + 0.05
-    popularity = popularity.astype(np.float32)
+    back = float(gammaincinv(capacity, _UNLIKELY)) + 0.05
     near = past.exposures(back)
     unseen = np.exp(-near)
-    hits = np.vecdot(popularity, 1 - unseen)
+    hits: Floats = np.vecdot(popularity, 1 - unseen)
+    asked = popularity.astype(np.float32)
     while back < past.reach.max():
         back *= math.exp(min(0.6, 1.4 / math.sqrt(capacity)))
         far = past.exposures(back)
         points = np.exp(np.concatenate([(near - far) * point - near for point in _GAUSS_POINTS]))
         newly_seen = unseen - (unseen := np.exp(-far))
         first, second = np.split(points, 2)
-        weights = np.tile(popularity * newly_seen / (first + second), (2, 1)) * points
+        weights = np.tile(asked * newly_seen / (first + second), (2, 1)) * points
         count, others = np.full((2, capacity + 2, len(points)), _FLOOR, np.float32)
         count[1] = 1
         _count_seen(points.T.copy(), weights.T.copy(), count, others)
@@ -120,8 +123,8 @@ def _integrated(past: _Past, popularity: Floats, capacity: int) -> Floats:
     return hits
 
 
-@njit(cache=True, nogil=True, fastmath=True, no_cfunc_wrapper=True)
-def _count_seen(unseen: Floats, weights: Floats, count: Floats, others: Floats) -> None:
+@kernel
+def _count_seen(unseen: _Singles, weights: _Singles, count: _Singles, others: _Singles) -> None:
     """Build, for each column, the distribution of the number of contents that were seen.
 
     Row k + 1 is for k of them. `count` is of all contents. `others` is of all but one, summed over
@@ -150,4 +153,4 @@ def _at_the_mean(past: _Past, popularity: Floats, capacity: int) -> Floats:
         fits = middle[1] <= capacity
         near, far = np.where(fits, middle, near), np.where(fits, far, middle)
     between = ratio(capacity - near[1], far[1] - near[1]).clip(0, 1)
-    return near[2] + between * (far[2] - near[2])
+    return np.asarray(near[2] + between * (far[2] - near[2]))

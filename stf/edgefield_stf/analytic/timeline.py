@@ -65,8 +65,8 @@ class Timeline:
     def middles(self) -> Floats:
         return (self.edges[:-1] + self.edges[1:]) / 2
 
-    def requests_by(self, times: Floats) -> Floats:
-        return np.interp(times, self.edges, self.cumulative)
+    def requests_by(self, times: float | Floats) -> Floats:
+        return np.asarray(np.interp(times, self.edges, self.cumulative))
 
     def time_of(self, requests: Floats) -> Floats:
         """The inverse of `requests_by`, held within the run."""
@@ -85,7 +85,7 @@ class Timeline:
         window = np.searchsorted(bounds, parts.edges[:-1], side="right")
 
         def summed(values: Floats) -> Floats:
-            return np.bincount(window, values, len(bounds) + 1)[1:-1]
+            return np.bincount(window, values, len(bounds) + 1)[1:-1].astype(np.float64)
 
         hits = summed(parts.requests * ratios[self._cell_of(parts.edges[:-1])])
         return ratio(hits, summed(parts.requests)) * self.over(self.demand, bounds).requests

@@ -69,6 +69,7 @@ def check_attaching(options: dict[str, Any]) -> None:
 )
 @click.option("--ordered", is_flag=True, help="One request at a time: the counts of `simulate`.")
 @click.option("--repeat", is_flag=True, help="Run again with the next seed, until stopped.")
+@click.option("--no-predict", is_flag=True, help="Only measure: no prediction, and no verdict.")
 @click.option("--redis-url", metavar="URL", help="Use this Redis or cluster, not an embedded one.")
 @click.option(
     "--origin-delay",

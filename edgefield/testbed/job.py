@@ -1,9 +1,10 @@
 """`edgefield run` as a whole: the services, one run or many, and the files that each leaves."""
 
 import signal
+import sys
 import time
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from threading import Event
@@ -42,6 +43,7 @@ class Job:
     speed: float | None
     ordered: bool
     repeat: bool
+    no_predict: bool
     redis_url: str | None
     origin_delay: float
     edges: Mapping[str, list[str]]
@@ -96,7 +98,7 @@ class Job:
 
     def _run_once(self, conductor: Conductor, folder: Path) -> results.Document:
         scenario, services = conductor.scenario, conductor.services
-        expectations = _expectations(scenario, self.tell)
+        expectations = self._expectations(scenario)
         services.reset(scenario, self.ordered, resize=self.resize or not self.edges)
         for mismatch in services.mismatches(scenario) if self.edges else ():
             self.tell(f"Warning: {mismatch}")
@@ -143,20 +145,17 @@ class Job:
             return attach_services(supervisor, scenario, self.edges, self.predictor_url)
         return start_services(supervisor, scenario, self.redis_url, self.origin_delay)
 
+    def _expectations(self, scenario: Scenario) -> list[Expectation | None]:
+        if self.no_predict or not isinstance(scenario.experiment.workload, Demand):
+            return [None] * len(scenario.policies)
+        from edgefield_stf.predict import expect  # numba loads while the services start
 
-def _expectations(scenario: Scenario, tell: Callable[[str], None]) -> list[Expectation | None]:
-    if not isinstance(scenario.experiment.workload, Demand):
-        return [None] * len(scenario.policies)
-    from edgefield_stf.predict import expect  # numba loads while the services start
-
-    with terminal.progress("Predicting") as progress:
-        found = expect(scenario.experiment, scenario.policies, progress)
-    expectations: list[Expectation | None] = []
-    for spec, expected in zip(scenario.policies, found, strict=True):
-        if isinstance(expected, Exception):
-            tell(f"Warning: {spec.text} has no prediction: {expected}")
-        expectations.append(None if isinstance(expected, Exception) else expected)
-    return expectations
+        with redirect_stdout(sys.stderr), terminal.progress("Predicting") as progress:
+            found = expect(scenario.experiment, scenario.policies, progress)
+        for spec, expected in zip(scenario.policies, found, strict=True):
+            if isinstance(expected, Exception):
+                self.tell(f"Warning: {spec.text} has no prediction: {expected}")
+        return [None if isinstance(expected, Exception) else expected for expected in found]
 
 
 def _announcement(scenario: Scenario, load: LoadOptions) -> str:

@@ -23,7 +23,7 @@ _LATEST_ENTRANCES = (0, 250, 500, 1000, 1500, 2500, 3500, 5000)
 @click.option(
     "--rounds",
     type=click.IntRange(1, 10_000),
-    default=10,
+    default=5,
     show_default=True,
     metavar="N",
     help="Independent runs at each point. The paper has 200.",

@@ -121,6 +121,13 @@ def test_a_hundred_million_steady_requests_leave_the_most_popular_contents(polic
     )
 
 
+@pytest.mark.parametrize("capacity", [50, 101])
+def test_tlp_a_keeps_the_cache_exactly_full_through_many_entrances(capacity):
+    overrides = {"workload.contents": 600, "workload.entrance": [0, 750], "workload.duration": 750}
+    experiment = load("paper-short-lived", overrides | {"cache.capacity": capacity}).experiment
+    assert error(ratios(experiment, "tlp-a"), ratios(experiment, "tlp-a", "ensemble", 20)) < 0.001
+
+
 @pytest.mark.parametrize("policy", ["rr", "tlp-a", "lru"])
 def test_several_entrances_in_each_cell_match_the_ensemble(policy, monkeypatch):
     monkeypatch.setattr("edgefield_stf.analytic.timeline._MOST_CELLS", 300)

@@ -34,6 +34,7 @@ _RANKED = np.dtype(
             "before",  # the caching probability before the step,
             "mean",  # during it
             "after",  # and after it
+            "guess",  # the mean that the rates were taken at
             "pressure",  # the misses that can evict this content
             "swing",  # how many fewer they are for each unit of tilt
             "variance",  # of the contents ranked above this one
@@ -46,11 +47,21 @@ _MOST_STEPS = 1000
 
 
 def advance(
-    cached: Floats, requests: Floats, forecasts: Floats, *, rule: int, chance: float, timed: bool
+    cached: Floats,
+    requests: Floats,
+    forecasts: Floats,
+    *,
+    rule: int,
+    chance: float,
+    timed: bool,
+    capacity: int,
 ) -> Floats:
     """Carry `cached` through consecutive cells, one to a row, and return the hits in each."""
     hits, ranked = np.zeros(len(requests)), np.zeros(len(cached), _RANKED)
-    _advance(rule, chance, timed, cached, requests, forecasts, _orders(forecasts), ranked, hits)
+    orders = _orders(forecasts)
+    _advance(
+        rule, chance, timed, float(capacity), cached, requests, forecasts, orders, ranked, hits
+    )
     return hits
 
 
@@ -71,6 +82,7 @@ def _advance(
     rule: int,
     chance: float,
     timed: bool,
+    capacity: float,
     cached: Floats,
     requests: Floats,
     forecasts: Floats,
@@ -79,7 +91,7 @@ def _advance(
     hits: Floats,
 ) -> None:
     for cell in range(len(requests)):
-        count, held = 0, 0.0
+        count = 0
         for place in range(len(cached)):
             content = orders[cell, place]
             # What ranks below every resident can replace none.
@@ -87,8 +99,8 @@ def _advance(
                 ranked[count].requests = requests[cell, content]
                 ranked[count].forecast = forecasts[cell, content]
                 ranked[count].before = cached[content]
-                count, held = count + 1, held + cached[content]
-        hits[cell] = _cross(rule, chance, timed, np.rint(held), ranked[:count])
+                count += 1
+        hits[cell] = _cross(rule, chance, timed, capacity, ranked[:count])
         for rank in range(count):
             cached[orders[cell, rank - count]] = ranked[rank].before
 
@@ -119,7 +131,7 @@ def _cross(rule: int, chance: float, timed: bool, capacity: float, ranked: _Rank
                 content.before = content.after
             if (left := left - step) <= 0:
                 break
-        step *= min(4.0, 0.7 * most / (change + _TINY))
+        step *= max(0.1, min(4.0, 0.7 * most / (change + _TINY)))
     return hits
 
 
@@ -143,7 +155,7 @@ def _press_downwards(rule: int, ranked: _Ranked) -> None:
     none_below = none_yet = 1.0
     below = gaps = level = 0.0
     for content in ranked:
-        content.pressure = content.requests * (1 - content.mean)
+        content.guess, content.pressure = content.mean, content.requests * (1 - content.mean)
         if rule == LESS:
             if content.forecast > level:
                 gaps += below * (content.forecast - level)
@@ -167,7 +179,10 @@ def _press_downwards(rule: int, ranked: _Ranked) -> None:
 
 @inner
 def _balance(rule: int, pace: float, timed: bool, missing: float, ranked: _Ranked) -> float:
-    """Find, by the secant method, the factor on leaving with which as much leaves as enters."""
+    """Find, by the secant method, the factor on leaving with which as much leaves as enters.
+
+    Returns how much the cache changes, which is too much for any step if there is no such factor.
+    """
     log_factor = move = last = 0.0
     for _ in range(40):
         excess, change, gone = _relax(rule, pace, pace * math.exp(log_factor), timed, ranked)
@@ -181,7 +196,7 @@ def _balance(rule: int, pace: float, timed: bool, missing: float, ranked: _Ranke
             move = excess / (gone + _TINY)
         move, last = max(-2.0, min(2.0, move)), excess
         log_factor += move
-    return change
+    return change if abs(excess) <= 0.002 * change + 0.01 else 1 / _TINY
 
 
 @inner
@@ -198,7 +213,7 @@ def _relax(
     # the absence of a likely resident means that a less popular content has its place.
     admitted = eased = 0.0
     for content in ranked:
-        enters, leaves, cached = content.requests, content.pressure, content.mean
+        enters, leaves, cached = content.requests, content.pressure, content.guess
         least = tilt = 0.0
         if rule != RANDOM:
             if none_yet > ABSENT:

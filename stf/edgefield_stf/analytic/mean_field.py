@@ -66,7 +66,13 @@ def hit_ratios(
             totals = _totals(whole, predictor, times)[:, None]
             forecasts = ratio(forecasts, totals).clip(max=1)
         hits = flows.advance(
-            held, requests, forecasts, rule=rule, chance=float(chance), timed=demand.timed
+            held,
+            requests,
+            forecasts,
+            rule=rule,
+            chance=float(chance),
+            timed=demand.timed,
+            capacity=capacity,
         )
         cached[chosen] = held
         ratios.append(ratio(hits, requests.sum(axis=1)))

@@ -1,7 +1,9 @@
 """Options that several commands share."""
 
 import functools
+import sys
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -98,7 +100,8 @@ def scenario_options(default: str | None = None) -> Callable[[Command], Command]
                 given = overrides | (extra or {})
                 if source is None and "cache.capacity" not in given:
                     raise click.UsageError("--trace needs --capacity, such as 1000, 64MiB or 10%")
-                return load(source, given, tell, opened)
+                with redirect_stdout(sys.stderr):  # what a plug-in prints is no part of the JSON
+                    return load(source, given, tell, opened)
 
             return command(load_scenario, **options)
 

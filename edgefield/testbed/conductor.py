@@ -112,7 +112,12 @@ class Conductor:
     ) -> results.Document:
         if status is None:
             return results.document(self.scenario, standing.results, **about)
-        checked = [_cross_checked(result, standing, status) for result in standing.results]
+        checked = [
+            _cross_checked(result, standing, status).disturbed_by(
+                self.services.troubles(result.policy) if result.disturbances else []
+            )
+            for result in standing.results
+        ]
         replay: dict[str, object] = {"ordered": self.load.ordered, "seconds": round(seconds, 1)}
         if not self.load.ordered:
             replay |= {

@@ -19,7 +19,7 @@ class Control:
             headers["Authorization"] = f"Bearer {token}"
         # Connections are not kept: a service that restarted would leave a dead one behind.
         limits = httpx.Limits(max_keepalive_connections=0)
-        self._client = httpx.Client(trust_env=False, timeout=120, headers=headers, limits=limits)
+        self._client = httpx.Client(trust_env=False, headers=headers, limits=limits)
 
     def __enter__(self) -> Self:
         return self
@@ -27,11 +27,11 @@ class Control:
     def __exit__(self, *_: object) -> None:
         self._client.close()
 
-    def call(self, method: str, url: str, body: Any = None) -> Any:
+    def call(self, method: str, url: str, body: Any = None, timeout: float = 120) -> Any:
         """Send JSON, and return the JSON that comes back, if any."""
         try:
             content = None if body is None else json.dumps(body)
-            response = self._client.request(method, url, content=content)
+            response = self._client.request(method, url, content=content, timeout=timeout)
         except httpx.TransportError as error:
             raise UnreachableError(f"{url} does not answer: {error}") from error
         if response.status_code == httpx.codes.UNAUTHORIZED:

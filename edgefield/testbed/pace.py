@@ -1,11 +1,11 @@
 """A replay speed that the machine can hold."""
 
 import math
-import os
 
 import numpy as np
 
 from edgefield_stf.experiment import Experiment
+from edgefield_stf.processes import available_cores
 
 # About two thirds of what the whole testbed holds on a slow core when nearly all requests miss.
 _REQUESTS_PER_CORE = 800
@@ -23,15 +23,9 @@ def default_speed(experiment: Experiment, policies: int) -> float:
         for batch in experiment.stream.batches()
     )
     peak_rate = max(int(np.max(counts)), 1) * _SLICES / duration * policies
-    budget = _REQUESTS_PER_CORE * min(_cores(), _MOST_CORES)
+    budget = _REQUESTS_PER_CORE * min(available_cores(), _MOST_CORES)
     # A tiny stream is spread out all the same, so that scrapes can tell its windows apart.
     shortest_run = min(_SECONDS_PER_WINDOW * (len(experiment.bounds) - 1), _LEAST_SECONDS)
     speed = min(budget / peak_rate, duration / shortest_run)
     digit = 10.0 ** (math.floor(math.log10(speed)) - 1)
     return float(f"{speed // digit * digit:.2g}")
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

@@ -5,6 +5,7 @@ import os
 import secrets
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from edgefield.errors import InputError
@@ -50,6 +51,15 @@ class Services:
                     }
                     control.call("POST", f"{url}/reset", body)
                     _wait_until_ready(control, url)
+
+    def troubles(self, policy: str) -> list[str]:
+        """What is wrong with a policy's edges now, in their own words."""
+        found = []
+        with Control(self.token) as control:
+            for url in self.edges[policy]:
+                with suppress(UnreachableError):
+                    found += control.call("GET", f"{url}/cache", timeout=2)["troubles"]
+        return found
 
     def mismatches(self, scenario: Scenario) -> list[str]:
         """How the edges differ from what the scenario, and so its prediction, takes them for."""

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 
 import pytest
 import redis
@@ -70,6 +71,18 @@ def test_an_ordered_run_gives_the_simulated_counts_with_nodes_bytes_and_a_learne
     (row,) = document["results"]
     assert 0 < row["byte_hit_ratio"] < document["infinite_cache"]["byte_hit_ratio"]
     assert "verdict" not in row
+
+
+def test_a_plug_in_that_raises_is_named_and_the_others_results_survive(tmp_path):
+    broken = PLUG_IN.replace("return self.keys[-1]", "raise KeyError('oops')")
+    (tmp_path / "broken.py").write_text(f"print('loading'){broken}")
+    arguments = ["--policy", "broken.py:Newest", "--policy", "lru", "--no-predict", "--json"]
+    run = run_to_end(tmp_path, write_scenario(tmp_path), *arguments, status=1)
+    failed, sound = json.loads(run.stdout)["results"]
+    assert failed["verdict"] == "disturbed"
+    assert re.search("broken.py:Newest: .*KeyError.*oops", run.stderr)
+    assert sound["hits"] > 0
+    assert "verdict" not in sound
 
 
 @pytest.mark.parametrize(

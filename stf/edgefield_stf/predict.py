@@ -7,7 +7,7 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from edgefield_loadgen.demand import Demand
+from edgefield_loadgen.demand import Demand, ShotNoise
 from edgefield_loadgen.stream import Floats
 from edgefield_policies import Capacity, PolicySpec
 from edgefield_policies.predictor import PredictorSettings
@@ -174,13 +174,15 @@ def _ceiling(experiment: Experiment, bounds: Floats) -> Floats:
     demand = experiment.demand
     cells = min(_GRID_CELLS, _MOST_CEILING_WORK // len(demand))
     grid = _refined(bounds, cells if demand.timed else demand.duration, whole=not demand.timed)
+    if isinstance(demand, ShotNoise) and len(demand) ** 2 <= 3 * _MOST_CEILING_WORK:
+        grid = np.union1d(grid, demand.entrance.clip(grid[0], grid[-1]))
     most = np.zeros(len(grid) - 1)
     for share in experiment.node_demands:
-        before = share.expected(grid[0])
-        for cell, time in enumerate(grid[1:]):
-            by_end = share.expected(time)
-            most[cell] += _most_hits(by_end - before, share, experiment.capacity)
-            before = by_end
+        # The best contents of a moment beat those of a whole cell, so it is the rates that count.
+        for cell, requests in enumerate(expected_requests(share, grid)):
+            rates = share.rates((grid[cell] + grid[cell + 1]) / 2)
+            if total := rates.sum():
+                most[cell] += requests * _most_hits(rates / total, share, experiment.capacity)
     return np.add.reduceat(most, grid.searchsorted(bounds[:-1]))
 
 

@@ -178,3 +178,8 @@ def test_the_ceiling_of_a_sequence_follows_each_request():
 def test_no_policy_is_predicted_above_the_ceiling():
     for result in results_of("predict", "demo", "--method", "ensemble", "--rounds", 20):
         assert all(window["predicted"] <= window["ceiling"] for window in result["windows"])
+
+
+def test_the_ceiling_stays_above_a_policy_that_follows_every_entrance():
+    (result,) = results_of("predict", "paper-shot-noise", "--policy", "tlp-a")
+    assert result["predicted"] < result["ceiling"] < result["predicted"] + 0.002

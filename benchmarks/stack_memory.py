@@ -1,4 +1,4 @@
-"""The memory that the default Compose stack holds over its first two runs. It needs Docker."""
+"""The memory that the default Compose stack holds over its first run. It needs Docker."""
 
 import shutil
 import subprocess
@@ -42,7 +42,7 @@ def main() -> None:
         def sample() -> bool:
             nonlocal peaks
             peaks |= Counter({name: megabytes(pid) for name, pid in pids.items() if pid})
-            return len(stack.runs()) >= 2
+            return bool(stack.runs())
 
         stack.wait_until(sample)
     rows = [*sorted(peaks.items()), ("sum of the peaks", peaks.total())]

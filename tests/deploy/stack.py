@@ -58,6 +58,7 @@ class Stack:
             **variables,
         }
         self._http = httpx.Client(trust_env=False, timeout=30)
+        self._urls: dict[str, str] = {}
 
     def __enter__(self):
         return self
@@ -84,9 +85,11 @@ class Stack:
         return {each["Config"]["Labels"][f"{label}.service"]: each for each in found}
 
     def request(self, service: str, path: str, method="GET", **options) -> httpx.Response:
-        ports = self.containers()[service]["NetworkSettings"]["Ports"]
-        port = ports[f"{PORTS[service]}/tcp"][0]["HostPort"]
-        return self._http.request(method, f"http://127.0.0.1:{port}{path}", **options)
+        if service not in self._urls:
+            ports = self.containers()[service]["NetworkSettings"]["Ports"]
+            port = ports[f"{PORTS[service]}/tcp"][0]["HostPort"]
+            self._urls[service] = f"http://127.0.0.1:{port}"
+        return self._http.request(method, self._urls[service] + path, **options)
 
     def query(self, expression: str, *, last: float | None = None) -> list[dict]:
         """Prometheus's answer for now, or for each of the `last` seconds."""

@@ -82,6 +82,15 @@ def test_a_plug_in_is_loaded_from_beside_its_scenario(folder):
     assert found["setup"]["command"][0] == "${EDGEFIELD_SCENARIO:-a b/s.toml}"
 
 
+def test_the_predictor_is_started_with_the_scenarios_plug_in(folder):
+    (folder / "guess.py").write_text(
+        "from edgefield_policies.learned import Learned\nclass Guess(Learned): pass"
+    )
+    text = (BUNDLED / "demo.toml").read_text().replace('"oracle"', '"guess.py:Guess"')
+    (folder / "s.toml").write_text(text)
+    assert services("s.toml")["predictor"]["command"][-1] == "--kind=/work/guess.py:Guess"
+
+
 def test_a_policys_text_stays_text(folder):
     (folder / "mine.py").write_text(PLUGIN)
     text = 'mine.py:Mine:note="$HOME" #: [é😀] \\'
@@ -109,6 +118,7 @@ def test_an_existing_file_is_replaced_only_by_force(folder):
         (["--policy", "nonesuch"], "unknown policy 'nonesuch'"),
         (["--policy", "../mine.py:Mine"], "the containers will see only"),
         (["--policy", "{folder}/mine.py:Mine"], "give a relative one"),
+        (["--policy", "belady"], "no edge can run it"),
         (["../s.toml"], "the containers will see only"),
         (["$s.toml"], "cannot take a path with '$'"),
     ],

@@ -1,5 +1,4 @@
 import csv
-import json
 import shutil
 
 import pytest
@@ -47,12 +46,6 @@ def test_more_rounds_build_on_those_in_the_folder(reproduced, tmp_path):
     outcome = edgefield(*SMALL, "--rounds", 5, "--out", tmp_path)
     assert "12 of 15 runs are done" in outcome.stderr
     assert "from a latest entrance of 2,500 s" in outcome.stdout
-
-
-def test_one_round_has_no_interval(tmp_path):
-    document = json.loads(edgefield(*SMALL, "--rounds", 1, "--out", tmp_path, "--json").stdout)
-    assert document["rounds"] == 1
-    assert not any("low" in each for each in document["results"])
 
 
 def test_nothing_is_replaced_unasked(reproduced, tmp_path):

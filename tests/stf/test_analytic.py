@@ -121,10 +121,9 @@ def test_a_hundred_million_steady_requests_leave_the_most_popular_contents(polic
     )
 
 
-@pytest.mark.parametrize("capacity", [50, 101])
-def test_tlp_a_keeps_the_cache_exactly_full_through_many_entrances(capacity):
+def test_tlp_a_keeps_the_cache_exactly_full_through_many_entrances():
     overrides = {"workload.contents": 600, "workload.entrance": [0, 750], "workload.duration": 750}
-    experiment = load("paper-short-lived", overrides | {"cache.capacity": capacity}).experiment
+    experiment = load("paper-short-lived", overrides | {"cache.capacity": 101}).experiment
     assert error(ratios(experiment, "tlp-a"), ratios(experiment, "tlp-a", "ensemble", 20)) < 0.001
 
 

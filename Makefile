@@ -1,4 +1,6 @@
 PYTHON ?= python3
+# Every service is a process of its own, and would compile its modules anew.
+unexport PYTHONDONTWRITEBYTECODE
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 

@@ -1,6 +1,5 @@
 """How soon the command answers, and how soon a run sends its first request."""
 
-import re
 import statistics
 import subprocess
 import tempfile
@@ -8,10 +7,11 @@ import time
 from collections.abc import Callable
 
 import httpx
+import psutil
 
 from benchmarks.measure import EDGEFIELD, print_table, run_measured
 
-RUNS = 5
+RUNS = 3
 
 
 def seconds_to_help() -> float:
@@ -19,16 +19,18 @@ def seconds_to_help() -> float:
 
 
 def seconds_to_first_request() -> float:
-    """As the monitor sees it, so up to a second late."""
+    """Until the origin has heard of it."""
     with tempfile.TemporaryDirectory() as folder, httpx.Client(trust_env=False) as client:
         start = time.perf_counter()
         command = [*EDGEFIELD, "run", "demo", "--out", folder]
         pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
         with subprocess.Popen(command, text=True, **pipes) as run:
             try:
-                pages = (re.match(r"Live page: (\S+)", line) for line in run.stderr)
-                url = next(filter(None, pages))[1]
-                while not client.get(f"{url}results").json().get("progress"):
+                run.stderr.readline()  # by its first words, the services are up
+                children = psutil.Process(run.pid).children()
+                (origin,) = (child for child in children if "origin" in child.cmdline())
+                url = f"http://127.0.0.1:{origin.net_connections()[0].laddr.port}/metrics"
+                while "edgefield_origin_requests_total 0.0" in client.get(url).text:
                     time.sleep(0.05)
                 return time.perf_counter() - start
             finally:

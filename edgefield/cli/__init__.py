@@ -4,6 +4,8 @@ Each module here whose name is in `COMMANDS` defines a `command`. It imports wha
 inside its function, so that `--help` is instant and an edge loads nothing that it does not use.
 """
 
+import atexit
+import gc
 import importlib
 import sys
 from typing import Any
@@ -23,6 +25,7 @@ COMMANDS = (
     "serve",
     "compose",
 )
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
 
 
 class _Commands(click.Group):
@@ -68,3 +71,6 @@ def main() -> None:
     Start with `edgefield run`. Commands exit 0 when all is well, 1 when a measurement disagrees
     with its prediction or the work failed, and 2 on bad input.
     """
+    # Imports make many objects and no garbage. Searching them costs a fifth of a short command.
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)

@@ -1,7 +1,5 @@
 """`edgefield simulate`."""
 
-import atexit
-import gc
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
@@ -32,8 +30,6 @@ def command(
     from edgefield_stf.results import Result
     from edgefield_stf.simulator import Counts, simulate
 
-    # Collecting numba's objects on the way out would take as long as millions of requests do.
-    atexit.register(gc.freeze)
     # What a plug-in prints must not end up in the JSON.
     with redirect_stdout(sys.stderr):
         scenario = load_scenario()

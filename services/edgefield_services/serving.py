@@ -20,6 +20,8 @@ from prometheus_client.registry import Collector
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 2000  # few, so that each pause is short
+
 Lifespan = Callable[[FastAPI], AbstractAsyncContextManager[None]]
 
 MAX_BODY_BYTES = 64 * 2**20
@@ -94,6 +96,7 @@ def serve(app: ASGIApp, listener: socket.socket) -> None:
         timeout_keep_alive=600,
     )
     gc.freeze()  # Spares each full collection, and so the latency, all that was imported.
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     uvicorn.Server(config).run([listener])
 
 

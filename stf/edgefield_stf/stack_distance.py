@@ -6,8 +6,8 @@ latest request in a Fenwick tree, so a distance is the sum of the marks from the
 """
 
 import numpy as np
-from numba import njit
 
+from edgefield_loadgen.jit import compiled
 from edgefield_loadgen.stream import Integers, grown
 
 _NEVER = np.iinfo(np.int64).max
@@ -43,7 +43,7 @@ class Stack:
         _build(self._tree)
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@compiled
 def _build(tree: Integers) -> None:
     """Turn the marks at each place into a Fenwick tree whose sums run towards the end."""
     for place in range(len(tree) - 1, 0, -1):
@@ -52,7 +52,7 @@ def _build(tree: Integers) -> None:
         tree[parent, 1] += tree[place, 1]
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@compiled
 def _mark(tree: Integers, place: int, count: int, size: int) -> None:
     while place:
         tree[place, 0] += count
@@ -60,7 +60,7 @@ def _mark(tree: Integers, place: int, count: int, size: int) -> None:
         place &= place - 1
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@compiled
 def _walk(
     contents: Integers, sizes: Integers, places: Integers, tree: Integers, used: int
 ) -> tuple[Integers, Integers]:

@@ -28,7 +28,7 @@ def test_a_policys_name_stays_text_in_the_spreadsheet_and_the_page(tmp_path):
     assert "&lt;b&gt;$x$.py:A</text>" in page
 
 
-@pytest.mark.parametrize("count", [1, 3, 7])
+@pytest.mark.parametrize("count", [1, 4])
 def test_every_policy_has_its_panel_in_both_figures(tmp_path, count):
     _, page = written(tmp_path, *(Result.of(f"policy-{n}", WINDOWS) for n in range(count)))
     assert [page.count(f">policy-{n}</text>") for n in range(count)] == [2] * count

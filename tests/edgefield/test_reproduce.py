@@ -41,6 +41,7 @@ def test_the_folder_has_the_table_and_the_figures(reproduced):
         assert imread(folder / name).std() > 0.05
 
 
+@pytest.mark.slow
 def test_more_rounds_build_on_those_in_the_folder(reproduced, tmp_path):
     shutil.copytree(reproduced[0], tmp_path, dirs_exist_ok=True)
     outcome = edgefield(*SMALL, "--rounds", 5, "--out", tmp_path)

@@ -56,7 +56,9 @@ def test_the_five_policies_agree_live_and_the_run_leaves_its_three_files(tmp_pat
 def test_an_ordered_run_gives_the_simulated_counts_for_random_policies_and_plug_ins(tmp_path):
     (tmp_path / "newest.py").write_text(PLUG_IN)
     scenario = write_scenario(tmp_path, SMALL.replace('"tlp-a"', '"newest.py:Newest"'))
-    live = run_to_end(tmp_path, scenario, "--ordered", "--warmup", 100).document["results"]
+    live = run_to_end(tmp_path, scenario, "--ordered", "--no-predict", "--warmup", 100).document[
+        "results"
+    ]
     assert counts(live) == counts(results_of("simulate", scenario, "--warmup", 100))
 
 
@@ -76,7 +78,15 @@ def test_an_ordered_run_gives_the_simulated_counts_with_nodes_bytes_and_a_learne
 def test_a_plug_in_that_raises_is_named_and_the_others_results_survive(tmp_path):
     broken = PLUG_IN.replace("return self.keys[-1]", "raise KeyError('oops')")
     (tmp_path / "broken.py").write_text(f"print('loading'){broken}")
-    arguments = ["--policy", "broken.py:Newest", "--policy", "lru", "--no-predict", "--json"]
+    arguments = [
+        "--policy",
+        "broken.py:Newest",
+        "--policy",
+        "lru",
+        "--no-predict",
+        "--ordered",
+        "--json",
+    ]
     run = run_to_end(tmp_path, write_scenario(tmp_path), *arguments, status=1)
     failed, sound = json.loads(run.stdout)["results"]
     assert failed["verdict"] == "disturbed"
@@ -101,7 +111,7 @@ def test_an_edge_that_is_not_what_was_predicted_disagrees(
         f"--origin-url={origin.url}/content/",
     )
     supervisor.wait_for(origin, edge)
-    arguments = ["--policy", "lru", "--edge", f"lru={edge.url}"]
+    arguments = ["--policy", "lru", "--edge", f"lru={edge.url}", "--speed", 50]
     run = run_to_end(tmp_path, write_scenario(tmp_path), *arguments, status=1)
     assert [row["verdict"] for row in run.document["results"]] == ["disagrees"]
     assert warning in run.stderr
@@ -113,7 +123,8 @@ def test_a_run_on_a_users_redis_leaves_it_as_it_was_and_keeps_its_password(tmp_p
     )
     with redis.Redis.from_url(url) as store:
         store.set("theirs", "untouched")
-        run = run_to_end(tmp_path, write_scenario(tmp_path), "--policy", "lru", "--redis-url", url)
+        arguments = ["--policy", "lru", "--redis-url", url, "--no-predict", "--speed", 100]
+        run = run_to_end(tmp_path, write_scenario(tmp_path), *arguments)
         assert store.keys() == [b"theirs"]
         assert store.get("theirs") == b"untouched"
         assert store.info("stats")["keyspace_hits"] > 100

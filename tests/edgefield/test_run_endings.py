@@ -14,7 +14,7 @@ def long_run(tmp_path):
     """Its first window closes within a second, and it would go on for a quarter of an hour."""
     text = 'cache.capacity = 5\nworkload = {kind="zipf", contents=500, duration=900, rate=20}'
     arguments = [write_scenario(tmp_path, text), "--policy", "lru", "--window", 1, "--speed", 1]
-    with running(tmp_path, *arguments) as run:
+    with running(tmp_path, *arguments, "--no-predict") as run:
         run.wait_for_a_window()
         yield run
 

@@ -1,5 +1,6 @@
 """A Locust process: `lead PLAN`, `follow MASTER` for one replay, or `serve MASTER` for each."""
 
+import gc
 import importlib
 import os
 import sys
@@ -10,11 +11,14 @@ from pathlib import Path
 def main(role: str, argument: str) -> int:
     for name in [name for name in os.environ if name.startswith("LOCUST_")]:
         del os.environ[name]  # they are meant for the user's own load tests
+    gc.disable()  # imports make no garbage, and later pauses need not search them
     importlib.import_module("locust")  # first, as it patches what the others import
     from edgefield_loadgen.replay import roles
     from edgefield_loadgen.replay.conductor import ReplayError
     from edgefield_loadgen.replay.plan import TOKEN_VARIABLE, Address, Plan
 
+    gc.freeze()
+    gc.enable()
     try:
         if role == "lead":
             plan = Plan.model_validate_json(Path(argument).read_bytes())

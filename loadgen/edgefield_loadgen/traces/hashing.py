@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir  # type: ignore[import-untyped]
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from edgefield_loadgen.jit import compiled
 from edgefield_loadgen.stream import Flags, Integers, grown
 from edgefield_loadgen.traces.rows import RawKeys
 
@@ -124,7 +125,7 @@ def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
     return types.void(array, index), generate
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@compiled
 def _mix(word: np.uint64) -> np.uint64:
     """SplitMix64's output function (Steele, Lea and Flood)."""
     word += _GOLDEN
@@ -133,7 +134,7 @@ def _mix(word: np.uint64) -> np.uint64:
     return word ^ (word >> np.uint64(31))
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@compiled
 def _mix_all(words: _Words) -> _Words:
     mixed = np.empty_like(words)
     for index in range(len(words)):
@@ -141,7 +142,7 @@ def _mix_all(words: _Words) -> _Words:
     return mixed
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@compiled
 def _hash_all(bounds: Integers, text: _Bytes) -> _Words:
     """FNV-1a, mixed."""
     hashes = np.empty(len(bounds) - 1, dtype=np.uint64)
@@ -153,7 +154,7 @@ def _hash_all(bounds: Integers, text: _Bytes) -> _Words:
     return hashes
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@compiled
 def _number_ids(ids: _Words, slots: _Words, known: _Words, count: int) -> tuple[Integers, int]:
     one, two, mask = np.uint64(1), np.uint64(2), np.uint64(len(slots) - 2)
     homes = _mix_all(ids)
@@ -171,7 +172,7 @@ def _number_ids(ids: _Words, slots: _Words, known: _Words, count: int) -> tuple[
     return numbers, count
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@compiled
 def _number_texts(
     bounds: Integers, text: _Bytes, slots: _Words, ends: Integers, known: _Bytes, count: int
 ) -> tuple[Integers, int]:
@@ -205,7 +206,7 @@ def _number_texts(
     return numbers, count
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@compiled
 def _spread(slots: _Words, larger: _Words) -> _Words:
     mask = np.uint64(len(larger) - 1)
     for entry in slots:

@@ -5,16 +5,15 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 
+from edgefield_loadgen.jit import compiled
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"fastmath": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: _Function) -> _Function:
-    """For a function that Python calls. It is kept on disk, if there is a folder to write to."""
-    try:
-        return cast(_Function, njit(function, cache=True, nogil=True, **_OPTIONS))
-    except RuntimeError:
-        return cast(_Function, njit(function, nogil=True, **_OPTIONS))
+    """For a function that Python calls."""
+    return compiled(function, **_OPTIONS)
 
 
 def inner(function: _Function) -> _Function:

@@ -14,6 +14,7 @@ from typing import Any
 import numba
 from numba.extending import overload_method
 
+from edgefield_loadgen import jit
 from edgefield_stf.compiled.contract import Defaults
 from edgefield_stf.compiled.forecast import Forecast
 
@@ -46,10 +47,7 @@ def _dispatcher(serve: _Loop, twin: type) -> Any:
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     own = FunctionType(serve.__code__, serve.__globals__)
     own.__qualname__ = f"serve_{twin.__name__}_{hashlib.sha256(sources).hexdigest()[:12]}"
-    try:
-        return numba.njit(own, cache=True, nogil=True, **_OPTIONS)
-    except RuntimeError:  # No folder for the cache can be written to.
-        return numba.njit(own, nogil=True, **_OPTIONS)
+    return jit.compiled(own, **_OPTIONS)
 
 
 def _methods(kind: type) -> set[tuple[str, int]]:

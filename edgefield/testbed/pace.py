@@ -7,8 +7,8 @@ import numpy as np
 from edgefield_stf.experiment import Experiment
 from edgefield_stf.processes import available_cores
 
-# About two thirds of what the whole testbed holds on a slow core when nearly all requests miss.
-_REQUESTS_PER_CORE = 1000
+# What the whole testbed holds on a slow core without a backlog, when nearly all requests miss.
+_REQUESTS_PER_CORE = 800
 # Beyond this many cores, the one process that sends the requests is the limit.
 _MOST_CORES = 4
 _SLICES = 50

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 from edgefield.results import Document
+from edgefield_policies.predictor import PredictorSettings
 
 
 def headline(document: Document) -> str:
@@ -45,8 +46,15 @@ def notices(document: Document) -> list[str]:
     if (replay := document.get("replay", {})).get("fell_behind"):
         found.append(
             f"The replay fell behind its schedule, by {replay['lateness']['max']:.1f} s at most. "
-            "Hit ratios hold, since each request carries its scenario time, but the latencies "
-            f"include the wait. Give a --speed below {replay['speed']:g}."
+            "No request was dropped and each kept its scenario time, but the latencies include "
+            f"the wait. Give a --speed below {replay['speed']:g}."
+        )
+    learns = PredictorSettings.model_validate(document["scenario"]["predictor"]).learns
+    disagrees = any(row.get("verdict") == "disagrees" for row in document["results"])
+    if learns and disagrees and "speed" in replay:
+        found.append(
+            "A learned forecast reaches a live edge a little late, which the prediction leaves "
+            "out. A lower --speed shortens that lag in scenario time, and --ordered removes it."
         )
     return found
 

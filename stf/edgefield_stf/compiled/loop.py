@@ -32,9 +32,10 @@ def compiled(serve: _Loop, arguments: tuple[Any, ...]) -> _Loop:
     twin: type = type(arguments[0])
     with _LOCK:
         dispatcher = _dispatcher(serve, twin)
-        if not dispatcher.signatures:
+        if not dispatcher.overloads:
             dispatcher.compile(tuple(map(numba.typeof, arguments)))
-        loop: _Loop = dispatcher.get_overload(dispatcher.signatures[0])
+        (only,) = dispatcher.overloads.values()
+        loop: _Loop = only.entry_point
         return loop
 
 

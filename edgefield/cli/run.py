@@ -116,4 +116,4 @@ def command(load_scenario: LoadScenario, **options: Any) -> None:
 
     from edgefield.testbed.job import Job
 
-    sys.exit(0 if Job(load_scenario, tell, **options).run() else 1)
+    sys.exit(0 if Job(load_scenario, tell=tell, **options).run() else 1)

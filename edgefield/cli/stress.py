@@ -52,7 +52,7 @@ def command(load_scenario: LoadScenario, **options: Any) -> None:
 
     from edgefield.stress.job import Job
 
-    sys.exit(0 if Job(load_scenario(), tell, **options).run() else 1)
+    sys.exit(0 if Job(load_scenario(), tell=tell, **options).run() else 1)
 
 
 command.params += [option for option in run.command.params if option.name in _AS_IN_RUN]

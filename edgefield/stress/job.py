@@ -1,7 +1,7 @@
 """`edgefield stress` as a whole: the services, each policy's search, and the files."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from threading import Event
@@ -14,44 +14,25 @@ from edgefield.scenario import Scenario
 from edgefield.stress import report
 from edgefield.stress.search import Search, Step
 from edgefield.stress.trial import Trial
+from edgefield.testbed.live_job import LiveJob
 from edgefield.testbed.load import LoadOptions
-from edgefield.testbed.services import (
-    Services,
-    attach_services,
-    check_can_run_live,
-    start_services,
-)
+from edgefield.testbed.services import check_can_run_live
 from edgefield.testbed.signals import on_signals
 from edgefield.testbed.supervisor import Supervisor
 
 
 @dataclass(frozen=True)
-class Job:
-    """After the first two, the fields are the command's options."""
-
+class Job(LiveJob):
     scenario: Scenario
-    tell: Callable[[str], None]
-    out: Path | None
-    force: bool
-    as_json: bool
     target_ms: float
     step_seconds: float
     start_rate: float
     max_rate: float
-    redis_url: str | None
-    origin_delay: float
-    edges: Mapping[str, list[str]]
-    predictor_url: str | None
-    resize: bool
-    workers: int
-    remote_workers: int
-    master: str | None
-    locust_web: str | None
 
     def run(self) -> bool:
         """Say whether every search ran to its end. If not, the steps so far are kept."""
         check_can_run_live(self.scenario)
-        self._load.check()
+        load = self._load(self.start_rate)
         stem = f"{self.scenario.name}-stress"
         claim = output.claimed_folder(self.out, stem, report.FILES, force=self.force)
         steps: dict[str, list[Step]] = {spec.text: [] for spec in self.scenario.policies}
@@ -59,7 +40,7 @@ class Job:
         with claim as folder, on_signals(lambda *_: stop.set()):
             try:
                 with Supervisor() as supervisor:
-                    self._search(supervisor, steps, stop)
+                    self._search(supervisor, load, steps, stop)
             except RunError as error:
                 if any(steps.values()):
                     self._report(folder, steps, {"complete": False, "failure": str(error)})
@@ -67,19 +48,13 @@ class Job:
             self._report(folder, steps, {"complete": not stop.is_set()})
         return not stop.is_set()
 
-    @property
-    def _load(self) -> LoadOptions:
-        return LoadOptions(
-            speed=self.start_rate,
-            workers=self.workers,
-            remote_workers=self.remote_workers,
-            master=self.master,
-            web=self.locust_web,
-        )
-
-    def _search(self, supervisor: Supervisor, steps: dict[str, list[Step]], stop: Event) -> None:
+    def _search(
+        self, supervisor: Supervisor, load: LoadOptions, steps: dict[str, list[Step]], stop: Event
+    ) -> None:
         """One policy at a time, so that none takes the machine from another."""
-        services = self._services(supervisor)
+        services = self._services(supervisor, self.scenario)
+        if self.edges:
+            self._reset(services, self.scenario)
         if self.remote_workers:
             self.tell(f"Each step waits for {self.remote_workers} more workers at {self.master}")
         for spec in self.scenario.policies:
@@ -88,7 +63,7 @@ class Job:
                 supervisor,
                 services,
                 replace(self.scenario, policies=[spec]),
-                self._load,
+                load,
                 resize=self.resize or not self.edges,
                 target=self.target_ms / 1000,
                 seconds=self.step_seconds,
@@ -100,15 +75,6 @@ class Job:
                     return
                 tried.append(step)
                 self.tell(report.step_line(spec.text, step))
-
-    def _services(self, supervisor: Supervisor) -> Services:
-        if not self.edges:
-            return start_services(supervisor, self.scenario, self.redis_url, self.origin_delay)
-        services = attach_services(supervisor, self.scenario, self.edges, self.predictor_url)
-        services.reset(self.scenario, resize=self.resize)
-        for mismatch in services.mismatches(self.scenario):
-            self.tell(f"Warning: {mismatch}")
-        return services
 
     def _report(
         self, folder: Path, steps: Mapping[str, list[Step]], about: Mapping[str, object]

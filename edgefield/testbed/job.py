@@ -3,7 +3,7 @@
 import signal
 import sys
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,14 +15,10 @@ from edgefield.scenario import Scenario
 from edgefield.testbed.conductor import Conductor
 from edgefield.testbed.control import UnreachableError
 from edgefield.testbed.display import live_table
+from edgefield.testbed.live_job import LiveJob
 from edgefield.testbed.load import LoadOptions
 from edgefield.testbed.pace import default_speed
-from edgefield.testbed.services import (
-    Services,
-    attach_services,
-    check_can_run_live,
-    start_services,
-)
+from edgefield.testbed.services import check_can_run_live
 from edgefield.testbed.signals import on_signals
 from edgefield.testbed.supervisor import Supervisor
 from edgefield_loadgen.demand import Demand
@@ -32,28 +28,13 @@ _RETRY_AFTER = 2.0
 
 
 @dataclass(frozen=True)
-class Job:
-    """After the first two, the fields are the command's options."""
-
+class Job(LiveJob):
     load_scenario: Callable[..., Scenario]
-    tell: Callable[[str], None]
-    out: Path | None
-    force: bool
-    as_json: bool
     speed: float | None
     ordered: bool
     repeat: bool
     no_predict: bool
-    redis_url: str | None
-    origin_delay: float
-    edges: Mapping[str, list[str]]
-    predictor_url: str | None
     monitor_url: str | None
-    resize: bool
-    workers: int
-    remote_workers: int
-    master: str | None
-    locust_web: str | None
 
     def run(self) -> bool:
         """Say whether all went well."""
@@ -99,9 +80,7 @@ class Job:
     def _run_once(self, conductor: Conductor, folder: Path) -> results.Document:
         scenario, services = conductor.scenario, conductor.services
         expectations = self._expectations(scenario)
-        services.reset(scenario, self.ordered, resize=self.resize or not self.edges)
-        for mismatch in services.mismatches(scenario) if self.edges else ():
-            self.tell(f"Warning: {mismatch}")
+        self._reset(services, scenario, ordered=self.ordered)
         self.tell(_announcement(scenario, conductor.load))
         self.tell(f"Live page: {conductor.monitor}/")
         if self.locust_web:
@@ -127,23 +106,10 @@ class Job:
         return document
 
     def _load_options(self, scenario: Scenario) -> LoadOptions:
-        load = LoadOptions(
-            speed=self.speed or default_speed(scenario.experiment, len(scenario.policies)),
-            # A slow origin keeps more requests waiting at the same rate.
-            in_flight=min(LoadOptions.in_flight + int(1000 * self.origin_delay), 1024),
-            ordered=self.ordered,
-            workers=self.workers,
-            remote_workers=self.remote_workers,
-            master=self.master,
-            web=self.locust_web,
-        )
-        load.check()
-        return load
-
-    def _services(self, supervisor: Supervisor, scenario: Scenario) -> Services:
-        if self.edges:
-            return attach_services(supervisor, scenario, self.edges, self.predictor_url)
-        return start_services(supervisor, scenario, self.redis_url, self.origin_delay)
+        speed = self.speed or default_speed(scenario.experiment, len(scenario.policies))
+        # A slow origin keeps more requests waiting at the same rate.
+        in_flight = min(LoadOptions.in_flight + int(1000 * self.origin_delay), 1024)
+        return replace(self._load(speed), ordered=self.ordered, in_flight=in_flight)
 
     def _expectations(self, scenario: Scenario) -> list[Expectation | None]:
         if self.no_predict or not isinstance(scenario.experiment.workload, Demand):

@@ -1,0 +1,50 @@
+"""What `run` and `stress` share: where their services, their load and their files go."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from edgefield.scenario import Scenario
+from edgefield.testbed.load import LoadOptions
+from edgefield.testbed.services import Services, attach_services, start_services
+from edgefield.testbed.supervisor import Supervisor
+
+
+@dataclass(frozen=True, kw_only=True)
+class LiveJob:
+    """But for `tell`, the fields are the command's options."""
+
+    tell: Callable[[str], None]
+    out: Path | None
+    force: bool
+    as_json: bool
+    redis_url: str | None
+    origin_delay: float
+    edges: Mapping[str, list[str]]
+    predictor_url: str | None
+    resize: bool
+    workers: int
+    remote_workers: int
+    master: str | None
+    locust_web: str | None
+
+    def _services(self, supervisor: Supervisor, scenario: Scenario) -> Services:
+        if self.edges:
+            return attach_services(supervisor, scenario, self.edges, self.predictor_url)
+        return start_services(supervisor, scenario, self.redis_url, self.origin_delay)
+
+    def _reset(self, services: Services, scenario: Scenario, *, ordered: bool = False) -> None:
+        services.reset(scenario, ordered, resize=self.resize or not self.edges)
+        for mismatch in services.mismatches(scenario) if self.edges else ():
+            self.tell(f"Warning: {mismatch}")
+
+    def _load(self, speed: float) -> LoadOptions:
+        load = LoadOptions(
+            speed=speed,
+            workers=self.workers,
+            remote_workers=self.remote_workers,
+            master=self.master,
+            web=self.locust_web,
+        )
+        load.check()
+        return load

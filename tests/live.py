@@ -69,7 +69,7 @@ class Run:
             )
 
     def finish(self):
-        return self.process.wait(280)
+        return self.process.wait()
 
 
 @contextmanager

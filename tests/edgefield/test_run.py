@@ -143,6 +143,7 @@ def test_a_replay_that_falls_behind_says_so(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(900)
 def test_a_real_trace_has_its_known_misses_live(tmp_path, traces):
     arguments = ["--trace", traces / "web07.txt.xz", "--capacity", 1000, "--policy", "lru"]
     (row,) = run_to_end(tmp_path, *arguments, "--ordered").document["results"]

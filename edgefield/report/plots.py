@@ -68,7 +68,7 @@ def totals(document: Document) -> Figure:
     for axes, (key, name) in zip(panels, ratios.items(), strict=True):
         places = range(len(rows))
         bars = axes.barh(places, [row.get(key, 0) for row in rows], color=list(map(colour, places)))
-        axes.bar_label(bars, fmt="{:.3f}", padding=3)
+        axes.bar_label(bars, fmt="{:.3f}", padding=4, bbox={"color": "white", "pad": 1})
         axes.set_yticks(places, list(map(_title, rows)))
         axes.set(title=name, xlim=(0, 1), ylim=(len(rows) - 0.4, -0.6))
         axes.grid(axis="y", visible=False)

@@ -153,7 +153,9 @@ def _read(path: Path) -> dict[str, Any]:
     if text.lstrip().startswith("{"):
         try:
             stored = json.loads(text)
-            version, document = stored["format"], dict(stored["scenario"])
+            version, document = int(stored["format"]), dict(stored["scenario"])
+        except json.JSONDecodeError as error:
+            raise InputError(f"{path}: not valid JSON: {error}") from None
         except (ValueError, KeyError, TypeError):
             raise InputError(f"{path}: this JSON is not a results.json with a scenario") from None
         if version != RESULTS_FORMAT:

@@ -64,7 +64,15 @@ def test_results_repeat_without_the_files_that_they_came_from(tmp_path):
     )
 
 
-def test_results_of_a_later_format_are_refused(tmp_path):
-    (tmp_path / "results.json").write_text('{"format": 2, "scenario": {}}')
-    with pytest.raises(InputError, match=r"format 2.*upgrade"):
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('{"format": 2, "scenario": {}}', "format 2; upgrade"),
+        ('{"format": 1,\n}', "not valid JSON: .* line [12]"),
+        ('{"format": 1}', "not a results.json"),
+    ],
+)
+def test_results_that_cannot_be_repeated_are_refused_with_the_cause(tmp_path, text, message):
+    (tmp_path / "results.json").write_text(text)
+    with pytest.raises(InputError, match=message):
         load(tmp_path / "results.json")

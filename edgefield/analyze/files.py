@@ -1,14 +1,11 @@
 """The files that an analysis leaves."""
 
-import csv
-import io
-import json
 from pathlib import Path
 from typing import Any
 
 from edgefield.analyze import Analysis, plots
 from edgefield.analyze.tables import Table, top_objects
-from edgefield.output import as_text_cell, write_whole
+from edgefield.output import as_text_cell, csv_text, write_json, write_whole
 from edgefield.pages import render
 from edgefield.style import inline_svg, plot_style
 
@@ -22,18 +19,14 @@ def write(folder: Path, analysis: Analysis, tables: dict[str, Table]) -> None:
         for point in analysis.get(name, ())
     ]
     objects = [each | {"key": as_text_cell(each["key"])} for each in analysis["top_objects"]]
-    write_whole(folder / "analysis.json", json.dumps(analysis, indent=1, allow_nan=False) + "\n")
+    write_json(folder / "analysis.json", analysis)
     write_whole(folder / "curve.csv", _csv(curve))
     write_whole(folder / "objects.csv", _csv(objects))
     write_whole(folder / "analysis.html", _page(analysis, tables))
 
 
 def _csv(rows: list[dict[str, Any]]) -> str:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    return text.getvalue()
+    return csv_text([rows[0], *(row.values() for row in rows)])
 
 
 def _page(analysis: Analysis, tables: dict[str, Table]) -> str:

@@ -1,12 +1,10 @@
 """The files that a run leaves: results.json, windows.csv and report.html."""
 
-import csv
-import io
-import json
+from collections.abc import Iterable
 from pathlib import Path
 
 from edgefield import results
-from edgefield.output import as_text_cell, write_whole
+from edgefield.output import as_text_cell, csv_text, write_json, write_whole
 from edgefield.pages import render
 from edgefield.report import plots, words
 from edgefield.report.words import notices
@@ -22,20 +20,19 @@ _WINDOW_COLUMNS = (
 
 def write(folder: Path, document: results.Document) -> None:
     """The data goes first, so that nothing measured depends on the plots."""
-    write_whole(folder / "results.json", json.dumps(document, indent=1, allow_nan=False) + "\n")
+    write_json(folder / "results.json", document)
     write_whole(folder / "windows.csv", _windows_csv(document))
     write_whole(folder / "report.html", _page(document))
 
 
 def _windows_csv(document: results.Document) -> str:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, _WINDOW_COLUMNS, extrasaction="ignore", lineterminator="\n")
-    writer.writeheader()
+    lines: list[Iterable[object]] = [_WINDOW_COLUMNS]
     for row in document["results"]:
         for window in row["windows"]:
             ratio = window["hits"] / window["requests"] if window["requests"] else None
-            writer.writerow(window | {"policy": as_text_cell(row["policy"]), "hit_ratio": ratio})
-    return text.getvalue()
+            cells = window | {"policy": as_text_cell(row["policy"]), "hit_ratio": ratio}
+            lines.append([cells.get(name) for name in _WINDOW_COLUMNS])
+    return csv_text(lines)
 
 
 def _page(document: results.Document) -> str:

@@ -1,13 +1,11 @@
 """What a reproduction leaves in its folder."""
 
-import csv
-import io
 from collections.abc import Sequence
 from dataclasses import astuple, fields
 from pathlib import Path
 
 from edgefield.field import PAPER_EXAMPLES, draw_fields
-from edgefield.output import write_whole
+from edgefield.output import csv_text, write_whole
 from edgefield.reproduce.figure import draw_experiment
 from edgefield.reproduce.study import Finding, Study
 from edgefield.style import plot_style
@@ -22,10 +20,8 @@ def names(study: Study) -> list[str]:
 
 
 def write(study: Study, findings: Sequence[Finding], folder: Path) -> None:
-    table = io.StringIO()
     headings = [field.name for field in fields(Finding)]
-    csv.writer(table, lineterminator="\n").writerows([headings, *map(astuple, findings)])
-    write_whole(folder / _TABLE, table.getvalue())
+    write_whole(folder / _TABLE, csv_text([headings, *map(astuple, findings)]))
     with plot_style():
         draw_fields(PAPER_EXAMPLES).savefig(folder / _FIELD)
         for experiment in study.experiments:

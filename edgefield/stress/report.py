@@ -1,6 +1,5 @@
 """What a stress test found, as a document, a table, words and a plot."""
 
-import json
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -10,7 +9,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from rich.table import Table
 
 from edgefield import terminal
-from edgefield.output import write_whole
+from edgefield.output import write_json
 from edgefield.results import Document, Row
 from edgefield.stress.search import Step, best_held, least_broken
 from edgefield.style import INK, MUTED, colour, plot_style
@@ -80,7 +79,7 @@ def notices(document: Document) -> Iterator[str]:
 
 def write(folder: Path, document: Document) -> None:
     data, picture = (folder / name for name in FILES)
-    write_whole(data, json.dumps(document, indent=1, allow_nan=False) + "\n")
+    write_json(data, document)
     with plot_style():
         _figure(document).savefig(picture)
 

@@ -1,12 +1,10 @@
 """A sweep's results as tidy CSV: a column for each varied key, and a row for each observation."""
 
-import csv
-import io
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from edgefield.output import as_text_cell
+from edgefield.output import as_text_cell, csv_text
 from edgefield.sweep.estimate import Estimate
 from edgefield.sweep.plan import Plan
 from edgefield.sweep.task import Tally
@@ -36,9 +34,7 @@ def _counts(tally: Tally) -> Iterable[float | None]:
 
 
 def _csv(rows: Iterable[Iterable[Any]]) -> str:
-    buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows(map(_cell, row) for row in rows)
-    return buffer.getvalue()
+    return csv_text(map(_cell, row) for row in rows)
 
 
 def _cell(value: Any) -> Any:

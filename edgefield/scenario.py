@@ -19,6 +19,7 @@ from edgefield_loadgen.traces.settings import TraceWorkload
 from edgefield_loadgen.workload import Workload
 from edgefield_policies import Capacity, PolicyError, PolicySpec
 from edgefield_policies.capacity import CacheSettings
+from edgefield_policies.naming import Named
 from edgefield_policies.predictor import PredictorSettings
 from edgefield_stf import seeds
 from edgefield_stf.experiment import Experiment
@@ -133,8 +134,8 @@ def load(
 
 
 def _anchored(spec: PolicySpec) -> str:
-    file, suffix, rest = spec.text.rpartition(".py:")
-    return f"{spec.folder / Path(file).expanduser()}{suffix}{rest}" if suffix else spec.text
+    named = Named.parse(spec.text, spec.folder)
+    return str(named) if named.file else spec.text
 
 
 def _locate(source: str) -> Path:

@@ -60,7 +60,6 @@ class Job(LiveJob):
         for spec in self.scenario.policies:
             search, tried = Search(self.start_rate, self.max_rate), steps[spec.text]
             trial = Trial(
-                supervisor,
                 services,
                 replace(self.scenario, policies=[spec]),
                 load,

@@ -9,7 +9,6 @@ from edgefield.stress.search import Step
 from edgefield.stress.supply import first_requests
 from edgefield.testbed.load import LoadOptions, LoadStatus, start_replay
 from edgefield.testbed.services import Services
-from edgefield.testbed.supervisor import Supervisor
 from edgefield_loadgen.stream import Batch, Sample
 
 _LOOK_EVERY = 0.1
@@ -22,7 +21,6 @@ _MOST_IN_FLIGHT = 1024
 class Trial:
     """The conditions that all of one policy's steps share. `scenario` has only that policy."""
 
-    supervisor: Supervisor
     services: Services
     scenario: Scenario
     load: LoadOptions
@@ -49,9 +47,10 @@ class Trial:
         waiting = 2 * rate * self.origin_delay if self.origin_delay else 0
         in_flight = int(min(self.load.in_flight + waiting, _MOST_IN_FLIGHT))
         load = replace(self.load, speed=rate, steady=True, in_flight=in_flight)
-        replay = start_replay(self.supervisor, stream, {policy: self.services.edges[policy]}, load)
+        supervisor = self.services.supervisor
+        replay = start_replay(supervisor, stream, {policy: self.services.edges[policy]}, load)
         while not (status := replay.status()).done and not self.stop.wait(_LOOK_EVERY):
-            self.supervisor.check()
+            supervisor.check()
             if status.lateness > self.target + _HOPELESS:
                 break
         return replay.stop()

@@ -77,7 +77,7 @@ class Replay:
         if ended := [(child, code) for child, code in codes.items() if code is not None]:
             child, code = max(ended, key=lambda pair: abs(pair[1]))
             self.stop(patience=0)
-            raise child.failure(f"died with {'signal' if code < 0 else 'status'} {abs(code)}")
+            raise child.death(code)
         return status
 
     def stop(self, patience: float = 60) -> LoadStatus:

@@ -93,7 +93,6 @@ def start_services(
     origin_delay: float = 0.0,
 ) -> Services:
     """Start all that a scenario needs on loopback, without waiting: `reset` does that."""
-    check_can_run_live(scenario)
     if redis_url is not None:
         _check_redis(redis_url)
     token = secrets.token_urlsafe()
@@ -134,7 +133,6 @@ def attach_services(
     predictor: str | None,
 ) -> Services:
     """Use edges that are already running."""
-    check_can_run_live(scenario)
     nodes = scenario.experiment.nodes
     for spec in scenario.policies:
         if (given := len(edges.get(spec.text, ()))) != nodes:

@@ -41,6 +41,9 @@ class Child:
             tail = "".join(f"  {line}" for line in deque(log, _LOG_LINES)).rstrip()
         return RunError(f"{self.name} {what}. Its last log lines:\n{tail or '  (none)'}")
 
+    def death(self, status: int) -> RunError:
+        return self.failure(f"died with {'signal' if status < 0 else 'status'} {abs(status)}")
+
 
 class Supervisor:
     """Starts children, notices their deaths, and ends them all. `folder` is their scratch space."""
@@ -119,8 +122,7 @@ class Supervisor:
         """Raise if a child has died."""
         for child in self._children:
             if (status := child.process.poll()) is not None:
-                how = f"signal {-status}" if status < 0 else f"status {status}"
-                raise child.failure(f"died with {how}")
+                raise child.death(status)
 
     def wait_until(self, ready: Callable[[], bool], child: Child, seconds: float = 120) -> None:
         deadline = time.monotonic() + seconds

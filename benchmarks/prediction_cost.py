@@ -43,7 +43,7 @@ def costs(measured: Measured) -> list[str]:
 
 
 def all_five(folder: Path) -> Iterator[list[str]]:
-    with patch.dict(os.environ, NUMBA_CACHE_DIR=str(folder)):
+    with patch.dict(os.environ, EDGEFIELD_CACHE_DIR=str(folder)):
         for note in (", first run", ""):
             measured = predict(GOLDEN / "shot-noise.toml", "analytic")
             yield [f"analytic{note}", "golden shot-noise", *costs(measured)]

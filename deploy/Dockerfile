@@ -3,7 +3,7 @@ ARG PYTHON_IMAGE=python:3.11-slim-bookworm
 FROM ${PYTHON_IMAGE}
 
 ENV PATH=/opt/edgefield/bin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin \
-    NUMBA_CACHE_DIR=/home/edgefield/numba \
+    EDGEFIELD_CACHE_DIR=/home/edgefield/kernels \
     PIP_DISABLE_PIP_VERSION_CHECK=1 \
     PIP_NO_CACHE_DIR=1 \
     PYTHONUNBUFFERED=1

@@ -69,7 +69,7 @@ def can_resume(folder: Path, *, force: bool) -> bool:
 
 def _tasks(plan: Plan, saved: state.State) -> Iterator[Task]:
     requests = plan.rounds * sum(point.requests * len(point.entrants) for point in plan.points)
-    # Many short runs repay loading numba, though no one of them would.
+    # Many short runs repay compiling, though no one of them would.
     twins, needed = requests > 2 * WORTH_COMPILING or None, versions()
     for round_ in range(plan.rounds):
         for point in plan.points:

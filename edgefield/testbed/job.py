@@ -114,7 +114,7 @@ class Job(LiveJob):
     def _expectations(self, scenario: Scenario) -> list[Expectation | None]:
         if self.no_predict or not isinstance(scenario.experiment.workload, Demand):
             return [None] * len(scenario.policies)
-        from edgefield_stf.predict import expect  # numba loads while the services start
+        from edgefield_stf.predict import expect  # SciPy loads while the services start
 
         with redirect_stdout(sys.stderr), terminal.progress("Predicting") as progress:
             found = expect(scenario.experiment, scenario.policies, progress)

@@ -16,7 +16,7 @@ Progress = Callable[[float], None]
 """Hears the share of the work that is done."""
 
 WORTH_COMPILING = 500_000
-"""Plain classes serve this many requests in about the time that numba takes to load."""
+"""Plain classes serve this many requests in under a second. A first compilation takes longer."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +79,7 @@ def simulate(
     """Each policy's counts from one pass over a round's requests, or why it has none.
 
     Compiled twins give the same counts as the plain classes. Unless `twins` says otherwise, they
-    serve the streams that are long enough to repay loading numba.
+    serve the streams that are long enough to repay compiling.
     """
     stream = _stream_of(experiment, round_)
     requests, served = stream.summary.requests, 0

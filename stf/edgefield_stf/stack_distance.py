@@ -7,7 +7,7 @@ latest request in a Fenwick tree, so a distance is the sum of the marks from the
 
 import numpy as np
 
-from edgefield_loadgen.jit import compiled
+from edgefield_loadgen.kernels import kernel
 from edgefield_loadgen.stream import Integers, grown
 
 _NEVER = np.iinfo(np.int64).max
@@ -27,7 +27,8 @@ class Stack:
         self._places = grown(self._places, len(sizes))
         if self._used + len(contents) >= len(self._tree):
             self._renumber(sizes, room=len(contents))
-        objects, volume = _walk(contents, sizes, self._places, self._tree, self._used)
+        objects, volume = np.full((2, len(contents)), _NEVER)
+        _walk(contents, sizes, self._places, self._tree, self._used, objects, volume)
         self._used += len(contents)
         return objects, volume
 
@@ -43,7 +44,7 @@ class Stack:
         _build(self._tree)
 
 
-@compiled
+@kernel
 def _build(tree: Integers) -> None:
     """Turn the marks at each place into a Fenwick tree whose sums run towards the end."""
     for place in range(len(tree) - 1, 0, -1):
@@ -52,7 +53,6 @@ def _build(tree: Integers) -> None:
         tree[parent, 1] += tree[place, 1]
 
 
-@compiled
 def _mark(tree: Integers, place: int, count: int, size: int) -> None:
     while place:
         tree[place, 0] += count
@@ -60,11 +60,16 @@ def _mark(tree: Integers, place: int, count: int, size: int) -> None:
         place &= place - 1
 
 
-@compiled
+@kernel
 def _walk(
-    contents: Integers, sizes: Integers, places: Integers, tree: Integers, used: int
-) -> tuple[Integers, Integers]:
-    objects, volume = np.full(len(contents), _NEVER), np.full(len(contents), _NEVER)
+    contents: Integers,
+    sizes: Integers,
+    places: Integers,
+    tree: Integers,
+    used: int,
+    objects: Integers,
+    volume: Integers,
+) -> None:
     for index, content in enumerate(contents):
         place = places[content]
         if place:
@@ -77,4 +82,3 @@ def _walk(
         used += 1
         places[content] = used
         _mark(tree, used, 1, sizes[content])
-    return objects, volume

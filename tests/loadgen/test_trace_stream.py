@@ -121,6 +121,6 @@ def test_a_small_trace_loads_only_the_libraries_that_it_needs(tmp_path, binary, 
     script = (
         "import sys; from edgefield_loadgen.traces.settings import TraceWorkload;"
         "TraceWorkload(path=sys.argv[1]).open().summary.objects;"
-        "print(sorted({'numba', 'pyarrow'} & set(sys.modules)))"
+        "print(sorted({'llvmlite', 'pyarrow'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", script, path], text=True) == f"{loaded}\n"

@@ -190,11 +190,11 @@ def test_out_writes_a_report_and_never_over_an_earlier_one(tmp_path):
     assert edgefield(*arguments).exit_code == 2
 
 
-def test_a_short_run_does_not_load_numba():
+def test_a_short_run_needs_no_compiled_code():
     command = [sys.executable, "-X", "importtime", "-m", "edgefield", "simulate", "demo"]
     imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     assert "edgefield_stf.simulator" in imported
-    assert "numba" not in imported
+    assert "llvmlite" not in imported
 
 
 def test_a_warm_up_that_leaves_nothing_is_refused():

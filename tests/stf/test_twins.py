@@ -1,5 +1,8 @@
 """Each twin makes the same decisions as its plain class, from the same draws."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -97,3 +100,19 @@ def test_a_subclass_and_a_learned_forecast_have_no_twin(tmp_path):
     assert twins.has(PolicySpec.parse("lru"))
     assert not twins.has(PolicySpec("mine", Mine, {}, tmp_path))
     assert not twins.has(PolicySpec.parse("tlp-a"))
+
+
+def test_every_twin_and_model_runs_without_numba_once_it_is_compiled():
+    script = """
+import sys
+from edgefield.scenario import PAPER_POLICIES, load
+from edgefield_stf.predict import predict_each
+from edgefield_stf.simulator import simulate
+
+demo = load("demo", {"policies": [*PAPER_POLICIES, "fifo", "sieve", "s3-fifo"]})
+simulate(demo.experiment, demo.policies, twins=True)
+predict_each(demo.experiment, demo.policies[:5], "analytic")
+print("numba" in sys.modules)
+"""
+    _, again = (subprocess.check_output([sys.executable, "-c", script]) for _ in range(2))
+    assert again == b"False\n"

@@ -6,15 +6,11 @@ each loop asks for the slot of a key some way ahead before it works on the prese
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from llvmlite import ir  # type: ignore[import-untyped]
-from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from edgefield_loadgen.jit import compiled
+from edgefield_loadgen.kernels import kernel, prefetch
 from edgefield_loadgen.stream import Flags, Integers, grown
 from edgefield_loadgen.traces.rows import RawKeys
 
@@ -28,9 +24,13 @@ _LOW_HALF = np.uint64(2**32 - 1)
 
 def sampled(keys: RawKeys, share: float) -> Flags:
     """Which keys fall in a fixed share of all possible ones. A larger share holds a smaller."""
-    hashes = _mix_all(keys.copy()) if isinstance(keys, np.ndarray) else _hash_all(*_buffers(keys))
+    if isinstance(keys, np.ndarray):
+        _mix_all(hashes := keys.copy())
+    else:
+        hashes = _hashes(*_buffers(keys))
     # Mixed again, or the keys that are kept would crowd into one end of the table.
-    return np.asarray(_mix_all(hashes) / 2.0**64 < share)
+    _mix_all(hashes)
+    return np.asarray(hashes / 2.0**64 < share)
 
 
 class KeyTable(ABC):
@@ -69,9 +69,10 @@ class _IdTable(KeyTable):
         self._ids = grown(self._ids, most)
         if 4 * most > len(self._slots):
             self._slots = np.zeros(_power_of_two(4 * most), dtype=np.uint64)
-            _number_ids(self._ids[: self.count], self._slots, self._ids, 0)
-        numbers, self.count = _number_ids(keys.copy(), self._slots, self._ids, self.count)
-        return np.asarray(numbers)
+            _number_ids(self._ids[: self.count].copy(), self._slots, self._ids, 0)
+        numbers: _Words = keys.copy()
+        self.count = _number_ids(numbers, self._slots, self._ids, self.count)
+        return numbers.view(np.int64)
 
     def key(self, number: int) -> int:
         return int(self._ids[number])
@@ -91,11 +92,13 @@ class _TextTable(KeyTable):
         self._text = grown(self._text, self._bounds[self.count] + len(text))
         self._bounds = grown(self._bounds, most + 1)
         if 2 * most > len(self._slots):
-            self._slots = _spread(self._slots, np.zeros(_power_of_two(2 * most), dtype=np.uint64))
-        numbers, self.count = _number_texts(
-            bounds, text, self._slots, self._bounds, self._text, self.count
+            smaller, self._slots = self._slots, np.zeros(_power_of_two(2 * most), dtype=np.uint64)
+            _spread(smaller, self._slots)
+        numbers = _hashes(bounds, text) >> np.uint64(32)
+        self.count = _number_texts(
+            numbers, bounds, text, self._slots, self._bounds, self._text, self.count
         )
-        return np.asarray(numbers)
+        return numbers.view(np.int64)
 
     def key(self, number: int) -> str:
         return self._text[self._bounds[number] : self._bounds[number + 1]].tobytes().decode()
@@ -109,23 +112,14 @@ def _buffers(strings: RawKeys) -> tuple[Integers, _Bytes]:
     """Where each string of an Arrow array starts and ends, and the bytes that those index."""
     _, offsets, text = strings.buffers()
     bounds = np.frombuffer(offsets, np.int32, len(strings) + 1, 4 * strings.offset)
-    return bounds.astype(np.int64), np.frombuffer(text or b"", np.uint8, bounds[-1]).copy()
+    return bounds.astype(np.int64), np.frombuffer(text or b"", np.uint8, bounds[-1])
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        byte_pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), byte_pointer)
-        kind = ir.FunctionType(ir.VoidType(), [byte_pointer, flag, flag, flag])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [byte_pointer], kind)
-        builder.call(function, [address, flag(0), flag(3), flag(1)])  # to read, keep, as data
-
-    return types.void(array, index), generate
+def _hashes(bounds: Integers, text: _Bytes) -> _Words:
+    _hash_all(bounds, text, hashes := np.empty(len(bounds) - 1, dtype=np.uint64))
+    return hashes
 
 
-@compiled
 def _mix(word: np.uint64) -> np.uint64:
     """SplitMix64's output function (Steele, Lea and Flood)."""
     word += _GOLDEN
@@ -134,57 +128,58 @@ def _mix(word: np.uint64) -> np.uint64:
     return word ^ (word >> np.uint64(31))
 
 
-@compiled
-def _mix_all(words: _Words) -> _Words:
-    mixed = np.empty_like(words)
+@kernel
+def _mix_all(words: _Words) -> None:
     for index in range(len(words)):
-        mixed[index] = _mix(words[index])
-    return mixed
+        words[index] = _mix(words[index])
 
 
-@compiled
-def _hash_all(bounds: Integers, text: _Bytes) -> _Words:
+@kernel
+def _hash_all(bounds: Integers, text: _Bytes, hashes: _Words) -> None:
     """FNV-1a, mixed."""
-    hashes = np.empty(len(bounds) - 1, dtype=np.uint64)
     for index in range(len(hashes)):
         word = np.uint64(0xCBF29CE484222325)
         for at in range(bounds[index], bounds[index + 1]):
             word = (word ^ np.uint64(text[np.uint64(at)])) * np.uint64(0x100000001B3)
         hashes[index] = _mix(word)
-    return hashes
 
 
-@compiled
-def _number_ids(ids: _Words, slots: _Words, known: _Words, count: int) -> tuple[Integers, int]:
+@kernel
+def _number_ids(ids: _Words, slots: _Words, known: _Words, count: int) -> int:
+    """Replace each id with its number, and return the new count."""
     one, two, mask = np.uint64(1), np.uint64(2), np.uint64(len(slots) - 2)
-    homes = _mix_all(ids)
-    numbers = np.empty(len(ids), dtype=np.int64)
     for index in range(len(ids)):
-        _prefetch(slots, homes[min(index + _AHEAD, len(ids) - 1)] & mask)
-        slot = homes[index] & mask
+        if index + _AHEAD < len(ids):
+            prefetch(slots, _mix(ids[index + _AHEAD]) & mask)
+        slot = _mix(ids[index]) & mask
         while slots[slot + one] and slots[slot] != ids[index]:
             slot = (slot + two) & mask
         if not slots[slot + one]:
             slots[slot] = known[count] = ids[index]
             count += 1
             slots[slot + one] = count
-        numbers[index] = slots[slot + one] - one
-    return numbers, count
+        ids[index] = slots[slot + one] - one
+    return count
 
 
-@compiled
+@kernel
 def _number_texts(
-    bounds: Integers, text: _Bytes, slots: _Words, ends: Integers, known: _Bytes, count: int
-) -> tuple[Integers, int]:
+    tags: _Words,
+    bounds: Integers,
+    text: _Bytes,
+    slots: _Words,
+    ends: Integers,
+    known: _Bytes,
+    count: int,
+) -> int:
+    """Replace the half of each key's hash with its number, and return the new count."""
     one, half, mask = np.uint64(1), np.uint64(32), np.uint64(len(slots) - 1)
-    tags = _hash_all(bounds, text) >> half
-    numbers = np.empty(len(tags), dtype=np.int64)
     for index in range(len(tags)):
         if index + 3 * _AHEAD < len(tags):
             # A slot leads to a key's bounds and those to its text: three waits, each begun early.
-            _prefetch(slots, tags[index + 3 * _AHEAD] & mask)
-            _prefetch(ends, slots[tags[index + 2 * _AHEAD] & mask] & _LOW_HALF)
-            _prefetch(known, ends[slots[tags[index + _AHEAD] & mask] & _LOW_HALF] - 1)
+            prefetch(slots, tags[index + 3 * _AHEAD] & mask)
+            prefetch(ends, slots[tags[index + 2 * _AHEAD] & mask] & _LOW_HALF)
+            prefetch(known, ends[slots[tags[index + _AHEAD] & mask] & _LOW_HALF] - 1)
         start, length = bounds[index], bounds[index + 1] - bounds[index]
         slot = tags[index] & mask
         while slots[slot]:
@@ -202,12 +197,12 @@ def _number_texts(
             ends[count] = ends[number] + length
             for at in range(length):
                 known[np.uint64(ends[number] + at)] = text[np.uint64(start + at)]
-        numbers[index] = number
-    return numbers, count
+        tags[index] = number
+    return count
 
 
-@compiled
-def _spread(slots: _Words, larger: _Words) -> _Words:
+@kernel
+def _spread(slots: _Words, larger: _Words) -> None:
     mask = np.uint64(len(larger) - 1)
     for entry in slots:
         if entry:
@@ -215,4 +210,3 @@ def _spread(slots: _Words, larger: _Words) -> _Words:
             while larger[slot]:
                 slot = (slot + np.uint64(1)) & mask
             larger[slot] = entry
-    return larger

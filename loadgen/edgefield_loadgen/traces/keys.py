@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from edgefield_loadgen.traces.hashing import KeyTable
 
 _FEW = 150_000
-"""Up to this many look-ups a dict serves, so that a small trace does not wait for numba."""
+"""Up to this many look-ups a dict serves, so that a small trace needs no compiling."""
 
 
 class Keys(Sequence[str]):

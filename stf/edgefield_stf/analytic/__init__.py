@@ -11,6 +11,7 @@ from edgefield_policies.eviction.rr import RR
 from edgefield_policies.eviction.tlp_a import TLPA
 from edgefield_policies.eviction.tlp_p import TLPP
 from edgefield_policies.predictor import PredictorSettings
+from edgefield_stf.analytic import mean_field, recency
 from edgefield_stf.experiment import Experiment
 
 __all__ = ["expected_hits", "obstacle"]
@@ -41,9 +42,6 @@ def expected_hits(
 
     If the cache is one of several nodes, `demand` is its share of `whole`.
     """
-    # These load numba, which a prediction by another method should not wait for.
-    from edgefield_stf.analytic import mean_field, recency
-
     if not len(demand):
         return np.zeros(len(bounds) - 1)
     if spec.policy is LRU:

@@ -17,8 +17,8 @@ from typing import Any
 
 import numpy as np
 
+from edgefield_loadgen.kernels import loose_kernel
 from edgefield_loadgen.stream import Floats, Integers
-from edgefield_stf.analytic.jit import inner, kernel
 
 RANDOM, LESS, LEAST, LEAST_BY_GAP = range(4)
 """The rules of RR, LP, TLP-A and TLP-P."""
@@ -58,6 +58,7 @@ def advance(
 ) -> Floats:
     """Carry `cached` through consecutive cells, one to a row, and return the hits in each."""
     hits, ranked = np.zeros(len(requests)), np.zeros(len(cached), _RANKED)
+    requests, forecasts = np.ascontiguousarray(requests), np.ascontiguousarray(forecasts)
     orders = _orders(forecasts)
     _advance(
         rule, chance, timed, float(capacity), cached, requests, forecasts, orders, ranked, hits
@@ -77,7 +78,7 @@ def _orders(forecasts: Floats) -> Integers:
     return np.asarray(np.sort(keys) & mask)
 
 
-@kernel
+@loose_kernel
 def _advance(
     rule: int,
     chance: float,
@@ -105,7 +106,6 @@ def _advance(
             cached[orders[cell, rank - count]] = ranked[rank].before
 
 
-@inner
 def _cross(rule: int, chance: float, timed: bool, capacity: float, ranked: _Ranked) -> float:
     """Cross a cell in steps that each change the cache only a little, and return the hits."""
     hits, left, step = 0.0, 1.0, 1.0
@@ -135,7 +135,6 @@ def _cross(rule: int, chance: float, timed: bool, capacity: float, ranked: _Rank
     return hits
 
 
-@inner
 def _press_on_all(ranked: _Ranked) -> None:
     """Under RR every other content's miss evicts a resident with the same chance."""
     misses = residents = variance = swing = 0.0
@@ -149,7 +148,6 @@ def _press_on_all(ranked: _Ranked) -> None:
         content.pressure = max(0.0, misses + extra) / residents
 
 
-@inner
 def _press_downwards(rule: int, ranked: _Ranked) -> None:
     """Under LP and TLP a miss can evict only what is forecast to be less popular."""
     none_below = none_yet = 1.0
@@ -177,7 +175,6 @@ def _press_downwards(rule: int, ranked: _Ranked) -> None:
         level = content.forecast
 
 
-@inner
 def _balance(rule: int, pace: float, timed: bool, missing: float, ranked: _Ranked) -> float:
     """Find, by the secant method, the factor on leaving with which as much leaves as enters.
 
@@ -199,7 +196,6 @@ def _balance(rule: int, pace: float, timed: bool, missing: float, ranked: _Ranke
     return change if abs(excess) <= 0.002 * change + 0.01 else 1 / _TINY
 
 
-@inner
 def _relax(
     rule: int, pace_in: float, pace_out: float, timed: bool, ranked: _Ranked
 ) -> tuple[float, float, float]:
@@ -243,7 +239,6 @@ def _relax(
     return excess, change, gone
 
 
-@inner
 def _chain(before: float, enters: float, leaves: float, timed: bool) -> tuple[float, float]:
     """A caching probability's mean over a step, and its value after it."""
     rate = enters + leaves

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from scipy.special import gammaincinv
 
 from edgefield_loadgen.demand import Demand, ShotNoise
+from edgefield_loadgen.kernels import loose_kernel
 from edgefield_loadgen.stream import Floats
-from edgefield_stf.analytic.jit import kernel
 from edgefield_stf.analytic.timeline import Timeline, alive, blocks, exposure, ratio
 
 LARGEST_INTEGRATED = 100
@@ -123,7 +123,7 @@ def _integrated(past: _Past, popularity: Floats, capacity: int) -> Floats:
     return hits
 
 
-@kernel
+@loose_kernel
 def _count_seen(unseen: _Singles, weights: _Singles, count: _Singles, others: _Singles) -> None:
     """Build, for each column, the distribution of the number of contents that were seen.
 

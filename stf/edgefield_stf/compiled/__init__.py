@@ -1,7 +1,7 @@
 """Compiled twins: built-in policies rewritten over arrays, for long streams and for the ensemble.
 
 A twin makes the same decisions from the same draws as its plain class, and property tests hold it
-to that. Only `loop` imports numba, and only when a twin is first run.
+to that.
 """
 
 from edgefield_stf.compiled.twins import Twins

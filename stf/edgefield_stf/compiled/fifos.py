@@ -7,12 +7,13 @@ from numpy.typing import NDArray
 
 from edgefield_loadgen.stream import Flags, Integers
 from edgefield_policies import Capacity
-from edgefield_stf.compiled.contract import NOBODY, Context
+from edgefield_stf.compiled.contract import NOBODY, Context, twin
 from edgefield_stf.compiled.residents import Queue, SizedQueue
 
 _MOST_HITS = 3
 
 
+@twin
 class FIFO(NamedTuple):
     order: Queue
 
@@ -30,6 +31,7 @@ class FIFO(NamedTuple):
         self.order.remove(key)
 
 
+@twin
 class Sieve(NamedTuple):
     order: Queue
     visited: Flags
@@ -59,6 +61,7 @@ class Sieve(NamedTuple):
         self.order.remove(key)
 
 
+@twin
 class S3FIFO(NamedTuple):
     small: SizedQueue
     main: SizedQueue

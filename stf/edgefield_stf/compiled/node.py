@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from edgefield_loadgen.kernels import kernel
 from edgefield_loadgen.stream import Flags, Floats, Integers
 from edgefield_policies import Capacity
 from edgefield_stf.briefing import Arrivals
@@ -29,6 +30,7 @@ class Books(NamedTuple):
         return cls(*columns, np.array([capacity.limit]), capacity.limit, capacity.in_bytes)
 
 
+@kernel
 def serve(
     policy: Any,
     books: Books,
@@ -95,19 +97,13 @@ class TwinNode:
         self._ended: list[Floats] = []
 
     def serve(self, arrivals: Arrivals) -> Flags:
-        from edgefield_stf.compiled.loop import compiled
-
         batch = arrivals.batch
         self._hold(int(batch.contents.max(initial=0)) + 1)
         hits = np.empty(len(batch), dtype=bool)
         ended = np.empty((len(batch) + len(self._books.resident) if self._record else 0, 3))
-        requests = (
-            _plain_array(batch.times, np.float64),
-            _plain_array(batch.contents, np.int64),
-            _plain_array(batch.sizes, np.int64),
-        )
-        arguments = self._twin, self._books, self._rng, self._forecast, requests, hits, ended
-        if stays := compiled(serve, arguments)(*arguments):
+        requests = batch.times, batch.contents, batch.sizes
+        stays = serve(self._twin, self._books, self._rng, self._forecast, requests, hits, ended)
+        if stays:
             self._ended.append(ended[:stays])
         return hits
 
@@ -124,11 +120,6 @@ class TwinNode:
             larger = self._make(contents), Books.empty(contents, self._capacity)
             _copy((self._twin, self._books), larger)
             self._twin, self._books = larger
-
-
-def _plain_array(column: Floats | Integers, kind: type[np.generic]) -> Any:
-    """The one layout that the loop is compiled for."""
-    return np.require(column, kind, ["C_CONTIGUOUS", "ALIGNED", "WRITEABLE"])
 
 
 def _copy(old: tuple[Any, ...], new: tuple[Any, ...]) -> None:

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple, Self
 
 from edgefield_policies import Capacity
-from edgefield_stf.compiled.contract import NOBODY, Context
+from edgefield_stf.compiled.contract import NOBODY, Context, twin
 from edgefield_stf.compiled.fifos import FIFO
 from edgefield_stf.compiled.residents import Pool, Ranking
 
@@ -15,6 +15,7 @@ class LRU(FIFO):
         self.order.push(key)
 
 
+@twin
 class RR(NamedTuple):
     pool: Pool
     p: float
@@ -36,6 +37,7 @@ class RR(NamedTuple):
         self.pool.remove(key)
 
 
+@twin
 class LP(NamedTuple):
     ranking: Ranking
     alpha: float
@@ -81,6 +83,7 @@ class LP(NamedTuple):
         self.ranking.remove(key)
 
 
+@twin
 class TLP(NamedTuple):
     """TLP-A if `always`, and otherwise TLP-P. One twin for both is one less to compile."""
 

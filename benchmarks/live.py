@@ -16,12 +16,12 @@ SCENARIO = Path(__file__).parents[1] / "tests" / "golden" / "shot-noise.toml"
 
 
 def resident_megabytes(run: psutil.Process) -> float:
-    """Summed over the run and its children, so shared pages count several times."""
+    """Summed over the run and its children, with each shared page counted once."""
     total = 0
     with suppress(psutil.NoSuchProcess):
         for process in (run, *run.children(recursive=True)):
             with suppress(psutil.NoSuchProcess):
-                total += process.memory_info().rss
+                total += process.memory_full_info().pss
     return total / 1e6
 
 
@@ -33,7 +33,7 @@ def main(*arguments: str) -> None:
         process = psutil.Process(run.pid)
         while run.poll() is None:
             peak = max(peak, resident_megabytes(process))
-            time.sleep(0.5)
+            time.sleep(2)
         stdout.seek(0)
         document = json.load(stdout)
 

@@ -98,8 +98,7 @@ class Rig:
         user = "user root;" if os.geteuid() == 0 else ""
         (folder / "conf").write_text(_NGINX.format(user=user, http=http, port=port, server=server))
         command = [_program("nginx"), "-p", folder, "-c", "conf", "-e", "stderr"]
-        started = self.supervisor.start("nginx", command)
-        child = Child(started.name, started.process, started.log, f"http://127.0.0.1:{port}")
+        child = self.supervisor.start("nginx", command, url=f"http://127.0.0.1:{port}")
         self.supervisor.wait_for(child)
         return child
 
@@ -107,7 +106,8 @@ class Rig:
         """Start a Python module that serves on the socket whose descriptor it is given."""
         with socket.create_server(("127.0.0.1", 0), backlog=2048) as listener:
             command = [sys.executable, "-m", name, str(listener.fileno())]
-            child = self.supervisor.start(name, command, listener=listener)
+            url = f"http://127.0.0.1:{listener.getsockname()[1]}"
+            child = self.supervisor.start(name, command, inherits=listener, url=url)
         self.supervisor.wait_for(child)
         return child
 

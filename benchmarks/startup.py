@@ -27,8 +27,8 @@ def seconds_to_first_request() -> float:
         with subprocess.Popen(command, text=True, **pipes) as run:
             try:
                 run.stderr.readline()  # by its first words, the services are up
-                children = psutil.Process(run.pid).children()
-                (origin,) = (child for child in children if "origin" in child.cmdline())
+                children = psutil.Process(run.pid).children(recursive=True)
+                (origin,) = (c for c in children if "serve origin" in " ".join(c.cmdline()))
                 url = f"http://127.0.0.1:{origin.net_connections()[0].laddr.port}/metrics"
                 while "edgefield_origin_requests_total 0.0" in client.get(url).text:
                     time.sleep(0.05)

@@ -61,6 +61,10 @@ class Run:
     def children(self):
         return psutil.Process(self.process.pid).children(recursive=True)
 
+    def child(self, words):
+        (found,) = (child for child in self.children() if words in " ".join(child.cmdline()))
+        return found
+
     def wait_for_a_window(self):
         url = f"{self.live_page}results"
         with httpx.Client(trust_env=False, timeout=60) as client:

@@ -39,7 +39,7 @@ class Job(LiveJob):
         stop = Event()
         with claim as folder, on_signals(lambda *_: stop.set()):
             try:
-                with Supervisor() as supervisor:
+                with Supervisor(forks=True) as supervisor:
                     self._search(supervisor, load, steps, stop)
             except RunError as error:
                 if any(steps.values()):

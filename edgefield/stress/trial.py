@@ -14,7 +14,6 @@ from edgefield_loadgen.stream import Batch, Sample
 _LOOK_EVERY = 0.1
 # A step that is this many seconds later than its target allows has failed, and is cut short.
 _HOPELESS = 1.0
-_MOST_IN_FLIGHT = 1024
 
 
 @dataclass(frozen=True)
@@ -43,10 +42,7 @@ class Trial:
     def _replay(self, sample: Sample, requests: Batch, rate: float) -> LoadStatus:
         (policy,) = (spec.text for spec in self.scenario.policies)
         stream = Sample(requests, sample.keys, sized=sample.sized, timed=sample.timed)
-        # A slow origin keeps more requests waiting at the same rate.
-        waiting = 2 * rate * self.origin_delay if self.origin_delay else 0
-        in_flight = int(min(self.load.in_flight + waiting, _MOST_IN_FLIGHT))
-        load = replace(self.load, speed=rate, steady=True, in_flight=in_flight)
+        load = replace(self.load, speed=rate, steady=True).allowing_for(self.origin_delay, rate)
         supervisor = self.services.supervisor
         replay = start_replay(supervisor, stream, {policy: self.services.edges[policy]}, load)
         while not (status := replay.status()).done and not self.stop.wait(_LOOK_EVERY):

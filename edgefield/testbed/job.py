@@ -25,6 +25,7 @@ from edgefield_loadgen.demand import Demand
 from edgefield_stf.verdict import Expectation
 
 _RETRY_AFTER = 2.0
+_USUAL_RATE = 500  # requests a second at one edge
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Job(LiveJob):
         with (
             on_signals(signal.default_int_handler),
             output.claimed_folder(out, scenario.name, files, force=self.force) as folder,
-            Supervisor() as supervisor,
+            Supervisor(forks=True) as supervisor,
         ):
             services = self._services(supervisor, scenario)
             monitor = self.monitor_url or services.start_monitor()
@@ -64,8 +65,7 @@ class Job(LiveJob):
             folder = output.new_folder(root, name)
             try:
                 with output.removed_if_empty(folder):
-                    if not self._run_once(conductor, folder)["complete"]:
-                        return
+                    self._run_once(conductor, folder)
             except UnreachableError as error:
                 conductor.services.supervisor.check()
                 if not waiting:
@@ -107,9 +107,8 @@ class Job(LiveJob):
 
     def _load_options(self, scenario: Scenario) -> LoadOptions:
         speed = self.speed or default_speed(scenario.experiment, len(scenario.policies))
-        # A slow origin keeps more requests waiting at the same rate.
-        in_flight = min(LoadOptions.in_flight + int(1000 * self.origin_delay), 1024)
-        return replace(self._load(speed), ordered=self.ordered, in_flight=in_flight)
+        load = replace(self._load(speed), ordered=self.ordered)
+        return load.allowing_for(self.origin_delay, _USUAL_RATE)
 
     def _expectations(self, scenario: Scenario) -> list[Expectation | None]:
         if self.no_predict or not isinstance(scenario.experiment.workload, Demand):

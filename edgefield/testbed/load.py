@@ -5,8 +5,9 @@ import subprocess
 import tempfile
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
 from edgefield.errors import InputError
 from edgefield.testbed.supervisor import Child, Supervisor
@@ -17,6 +18,8 @@ from edgefield_loadgen.replay.status import LoadStatus, Tally
 from edgefield_loadgen.stream import Stream
 
 __all__ = ["LoadOptions", "LoadStatus", "Replay", "Tally", "start_replay"]
+
+_MOST_IN_FLIGHT = 1024
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,11 @@ class LoadOptions:
     """The most unanswered requests at each edge. Beyond it the replay falls behind."""
     timeout: float = 60.0
     """The seconds after its actual sending at which a request has failed."""
+
+    def allowing_for(self, origin_delay: float, rate: float) -> Self:
+        """A slow origin keeps more of an edge's requests waiting at the same rate."""
+        waiting = 2 * rate * origin_delay if origin_delay else 0
+        return replace(self, in_flight=int(min(self.in_flight + waiting, _MOST_IN_FLIGHT)))
 
     def check(self) -> None:
         """Raise `InputError` for what would stop a replay from starting."""

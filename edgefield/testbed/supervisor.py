@@ -16,6 +16,7 @@ from typing import Self
 import httpx
 
 from edgefield.errors import RunError
+from edgefield.testbed.forked import Forked
 
 # The keeper leads the children's process group and waits on a pipe that only the parent holds.
 # However the parent ends, SIGKILL included, the pipe closes and the keeper clears up.
@@ -25,6 +26,7 @@ read ended || { kill -TERM 0; sleep 2; }
 rm -rf "$1"
 kill -KILL 0
 """
+_PYTHON = sys.executable, "-P", "-m"
 _LOG_LINES = 15
 _GRACE = 5.0
 
@@ -32,7 +34,7 @@ _GRACE = 5.0
 @dataclass(frozen=True)
 class Child:
     name: str
-    process: subprocess.Popen[bytes]
+    process: subprocess.Popen[bytes] | Forked
     log: Path
     url: str = ""
 
@@ -46,9 +48,12 @@ class Child:
 
 
 class Supervisor:
-    """Starts children, notices their deaths, and ends them all. `folder` is their scratch space."""
+    """Starts children, notices their deaths, and ends them all. `folder` is their scratch space.
 
-    def __init__(self) -> None:
+    With `forks`, services share one nursery's imports. That is safe only on Linux.
+    """
+
+    def __init__(self, *, forks: bool = False) -> None:
         self.folder = Path(tempfile.mkdtemp(prefix="edgefield-"))
         self._children: list[Child] = []
         self._started = 0
@@ -59,21 +64,28 @@ class Supervisor:
             stderr=subprocess.DEVNULL,
             process_group=0,
         )
+        self._orders: socket.socket | None = None
+        if forks and sys.platform == "linux":
+            self._orders, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
+            with theirs:
+                command = [*_PYTHON, "edgefield.testbed.nursery", str(theirs.fileno())]
+                self.start("the nursery of the services", command, inherits=theirs)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         try:
-            # The first child is the store, if there is one, and the others tidy it as they leave.
-            self.stop(*self._children[1:])
+            self.stop(*self.services)  # They tidy the store as they leave.
             self.stop(*self._children)
         finally:
+            if self._orders:
+                self._orders.close()
             self._keeper.communicate(b"ended\n")
 
     @property
     def services(self) -> list[Child]:
-        """The children that `serve` started."""
+        """The children that have a URL."""
         return [child for child in self._children if child.url]
 
     def start(
@@ -83,12 +95,11 @@ class Supervisor:
         *,
         env: Mapping[str, str] | None = None,
         cwd: Path | None = None,
-        listener: socket.socket | None = None,
+        inherits: socket.socket | None = None,
+        url: str = "",
     ) -> Child:
         """Start a program. `env` adds to this process's, and keeps secrets out of `ps`."""
-        self._started += 1
-        log = self.folder / f"{self._started}.log"
-        with log.open("wb") as output:
+        with (log := self._new_log()).open("wb") as output:
             process = subprocess.Popen(
                 command,
                 stdin=subprocess.DEVNULL,
@@ -96,10 +107,9 @@ class Supervisor:
                 stderr=output,
                 env={**os.environ, **(env or {})},
                 cwd=cwd,
-                pass_fds=[listener.fileno()] if listener else [],
+                pass_fds=[inherits.fileno()] if inherits else [],
                 process_group=self._keeper.pid,
             )
-        url = f"http://127.0.0.1:{listener.getsockname()[1]}" if listener else ""
         self._children.append(Child(name, process, log, url))
         return self._children[-1]
 
@@ -114,9 +124,17 @@ class Supervisor:
     ) -> Child:
         """Start `edgefield serve SERVICE` on loopback. Its socket is bound first, so none race."""
         with socket.create_server(("127.0.0.1", port), backlog=2048) as listener:
-            command = [sys.executable, "-P", "-m", "edgefield", "serve", service, *arguments]
-            command += ["--fd", str(listener.fileno())]
-            return self.start(name or service, command, env=env, cwd=cwd, listener=listener)
+            name, words = name or service, ["serve", service, *arguments]
+            url = f"http://127.0.0.1:{listener.getsockname()[1]}"
+            if not self._orders:
+                command = [*_PYTHON, "edgefield", *words, f"--fd={listener.fileno()}"]
+                return self.start(name, command, env=env, cwd=cwd, inherits=listener, url=url)
+            with (log := self._new_log()).open("wb") as output:
+                process = Forked(
+                    self._orders, words, env or {}, cwd or Path.cwd(), output, listener
+                )
+        self._children.append(Child(name, process, log, url))
+        return self._children[-1]
 
     def check(self) -> None:
         """Raise if a child has died."""
@@ -159,3 +177,7 @@ class Supervisor:
             child.process.kill()
             child.process.wait()
         self._children = [child for child in self._children if child not in children]
+
+    def _new_log(self) -> Path:
+        self._started += 1
+        return self.folder / f"{self._started}.log"

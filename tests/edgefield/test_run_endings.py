@@ -1,6 +1,7 @@
 """How a run ends when it is stopped, killed or loses a process, and when it must not start."""
 
 import signal
+import sys
 
 import psutil
 import pytest
@@ -50,11 +51,19 @@ def test_no_child_outlives_a_run_that_is_killed(long_run):
 
 
 def test_a_service_that_dies_fails_the_run_with_its_log(long_run):
-    (origin,) = (child for child in long_run.children() if "origin" in child.cmdline())
-    origin.kill()
+    long_run.child("edgefield serve origin").kill()
     assert long_run.finish() == 1
     assert "origin died with signal 9. Its last log lines:\n  Listening on" in long_run.stderr
     assert long_run.document["results"][0]["requests"] > 0
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there are services forked")
+def test_a_nursery_that_dies_fails_the_run_and_leaves_no_service_behind(long_run):
+    children = long_run.children()
+    long_run.child("edgefield.testbed.nursery").kill()
+    assert long_run.finish() == 1
+    assert "nursery of the services died with signal 9" in long_run.stderr
+    wait_until(have_ended(children))
 
 
 def test_earlier_results_are_not_overwritten_unasked(tmp_path):

@@ -24,12 +24,7 @@ if TYPE_CHECKING:
     metavar="SIZE",
     help="Give LRU's misses at this capacity, such as 1000, 64MiB or 10%. Repeat it for several.",
 )
-@click.option(
-    "--out",
-    type=click.Path(file_okay=False, path_type=Path),
-    help="The folder for analysis.html and its data. By default a new one under results/, "
-    "or none with --json.",
-)
+@options.out(default="a new one in results/; with --json, no files")
 @options.force
 @options.as_json
 def command(

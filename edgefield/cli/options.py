@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import functools
+import math
 import sys
 from collections.abc import Callable
 from contextlib import redirect_stdout
@@ -14,13 +15,43 @@ if TYPE_CHECKING:
 
 Command = Callable[..., Any]
 
+
+class Number(click.FloatRange):
+    """A range that also refuses NaN and infinity."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+
+def together(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    """One decorator that adds these options, in this order."""
+    return lambda command: functools.reduce(lambda f, add: add(f), reversed(options), command)
+
+
+def out(more: str = "", default: str = "a new one in results/") -> Callable[[Command], Command]:
+    return click.option(
+        "--out",
+        type=click.Path(file_okay=False, path_type=Path),
+        metavar="DIR",
+        help=f"The folder for results{more}.  [default: {default}]",
+    )
+
+
+jobs = click.option(
+    "--jobs", type=click.IntRange(min=1), metavar="N", help="Processes.  [default: one a core]"
+)
 as_json = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON document on stdout, and nothing else."
 )
 force = click.option("--force", is_flag=True, help="Replace earlier results in the output folder.")
 
 _TRACE_KEYS = ("format", "columns", "limit", "sample")
-_TRACE_OPTIONS = (
+trace_options = together(
     click.option(
         "--trace",
         type=click.Path(dir_okay=False, path_type=Path),
@@ -45,7 +76,7 @@ _SCENARIO_KEYS = {
     "window": "report.window",
     "warmup": "report.warmup",
 }
-_SCENARIO_OPTIONS = (
+_overrides = together(
     click.argument("source", metavar="[SCENARIO]", required=False),
     click.option(
         "--policy",
@@ -69,13 +100,6 @@ _SCENARIO_OPTIONS = (
 def tell(message: str) -> None:
     """Say something beside the result."""
     click.echo(message, err=True)
-
-
-def trace_options(command: Command) -> Command:
-    """Add `--trace`, `--format`, `--columns`, `--limit` and `--sample`."""
-    for option in reversed(_TRACE_OPTIONS):
-        command = option(command)
-    return command
 
 
 def scenario_options(default: str | None = None) -> Callable[[Command], Command]:
@@ -105,10 +129,7 @@ def scenario_options(default: str | None = None) -> Callable[[Command], Command]
 
             return command(load_scenario, **options)
 
-        decorated = trace_options(wrapper)
-        for option in reversed(_SCENARIO_OPTIONS):
-            decorated = option(decorated)
-        return decorated
+        return _overrides(trace_options(wrapper))
 
     return decorate
 

@@ -58,16 +58,10 @@ _LATEST_ENTRANCES = (0, 250, 500, 1000, 1500, 2500, 3500, 5000)
     type=click.IntRange(0, 2**63 - 1),
     default=1,
     metavar="N",
-    help="Of every random draw.",
+    help="The seed of every random draw.",
 )
-@click.option(
-    "--jobs", type=click.IntRange(min=1), metavar="N", help="Processes.  [default: one a core]"
-)
-@click.option(
-    "--out",
-    type=click.Path(file_okay=False, path_type=Path),
-    help="The folder for results. Rounds in it are kept.  [default: a new one in results/]",
-)
+@options.jobs
+@options.out(", from which a sweep resumes")
 @options.force
 @options.as_json
 def command(

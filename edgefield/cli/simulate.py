@@ -11,11 +11,7 @@ from edgefield.cli import options
 
 @click.command("simulate")
 @options.scenario_options()
-@click.option(
-    "--out",
-    type=click.Path(file_okay=False, path_type=Path),
-    help="Write results.json, windows.csv and report.html to this folder.",
-)
+@options.out(default="no files")
 @options.force
 @options.as_json
 def command(

@@ -1,33 +1,30 @@
 """`edgefield stress`."""
 
-import math
 import sys
 from collections.abc import Callable
 from typing import Any
 
 import click
 
-from edgefield.cli import run
-from edgefield.cli.options import Command, LoadScenario, scenario_options, tell
-
-_AS_IN_RUN = (
-    "out", "force", "as_json", "redis_url", "origin_delay", "edges", "predictor_url", "resize",
-    "workers", "remote_workers", "master", "locust_web",
-)  # fmt: skip
+from edgefield.cli.live_options import check_attaching, live_options
+from edgefield.cli.options import (
+    Command,
+    LoadScenario,
+    Number,
+    as_json,
+    force,
+    out,
+    scenario_options,
+    tell,
+)
 
 
 def _number(
     name: str, default: float, most: float, metavar: str, purpose: str
 ) -> Callable[[Command], Command]:
-    def refuse_nan(context: click.Context, option: click.Parameter, value: float) -> float:
-        if math.isnan(value):
-            raise click.BadParameter("give a number")
-        return value
-
     return click.option(
         name,
-        type=click.FloatRange(0, most, min_open=True),
-        callback=refuse_nan,
+        type=Number(0, most, min_open=True),
         default=default,
         show_default=True,
         metavar=metavar,
@@ -41,6 +38,10 @@ def _number(
 @_number("--step-seconds", 3, 600, "SECONDS", "How long each rate is tried.")
 @_number("--start-rate", 500, 1_000_000, "N", "The first rate, in requests a second.")
 @_number("--max-rate", 100_000, 1_000_000, "N", "The highest rate to try.")
+@out()
+@force
+@as_json
+@live_options
 def command(load_scenario: LoadScenario, **options: Any) -> None:
     """Find the request rate that each policy's edge holds.
 
@@ -48,11 +49,8 @@ def command(load_scenario: LoadScenario, **options: Any) -> None:
     narrowed down. SCENARIO supplies the requests; by default, demo. The test writes stress.json
     and stress.png. Ctrl-C keeps the steps so far.
     """
-    run.check_attaching(options)
+    check_attaching(options)
 
     from edgefield.stress.job import Job
 
     sys.exit(0 if Job(load_scenario(), tell=tell, **options).run() else 1)
-
-
-command.params += [option for option in run.command.params if option.name in _AS_IN_RUN]

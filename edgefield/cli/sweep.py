@@ -34,15 +34,9 @@ _PLOT, _BYTE_PLOT = "sweep.png", "sweep-bytes.png"
     metavar="N",
     help="Independent runs at each point.  [default: 10, or 1 for a trace]",
 )
-@click.option(
-    "--jobs", type=click.IntRange(min=1), metavar="N", help="Processes.  [default: one a core]"
-)
+@options.jobs
 @click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster: tcp://HOST:PORT.")
-@click.option(
-    "--out",
-    type=click.Path(file_okay=False, path_type=Path),
-    help="The folder for results. A sweep resumes from it.  [default: a new one in results/]",
-)
+@options.out(", from which a sweep resumes")
 @options.force
 @options.as_json
 def command(

@@ -162,10 +162,6 @@ class Supervisor:
 
                 self.wait_until(answers, child)
 
-    def release(self, child: Child) -> None:
-        """Stop watching a child that is expected to end. It still cannot outlive this process."""
-        self._children.remove(child)
-
     def stop(self, *children: Child) -> None:
         """Ask children to end, and kill those that have not after a few seconds."""
         for child in children:

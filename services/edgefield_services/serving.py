@@ -2,11 +2,10 @@
 
 import gc
 import json
-import resource
 import secrets
 import socket
 from collections.abc import Callable
-from contextlib import AbstractAsyncContextManager, suppress
+from contextlib import AbstractAsyncContextManager
 from importlib.metadata import version
 from typing import Annotated, Any
 
@@ -20,13 +19,14 @@ from prometheus_client.registry import Collector
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
+from edgefield_loadgen.open_files import allow_many_connections
+
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 2000  # few, so that each pause is short
 
 Lifespan = Callable[[FastAPI], AbstractAsyncContextManager[None]]
 
 MAX_BODY_BYTES = 64 * 2**20
 _MOST_ERRORS_TOLD = 20
-_OPEN_FILES = 2**16
 
 
 def service_app(
@@ -78,12 +78,7 @@ def guarded_by(token: str | None) -> dict[str, Any]:
 
 def serve(app: ASGIApp, listener: socket.socket) -> None:
     """Serve on a bound socket until a signal ends the process."""
-    # A request in flight can hold two sockets, and the usual soft limit is 1,024 files.
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if 0 <= soft < _OPEN_FILES:
-        with suppress(ValueError, OSError):
-            wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
-            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+    allow_many_connections()
     config = uvicorn.Config(
         app,
         access_log=False,

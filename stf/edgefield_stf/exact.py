@@ -23,8 +23,9 @@ from edgefield_policies.predictor import PredictorSettings
 from edgefield_stf.errors import PredictionError
 from edgefield_stf.experiment import Experiment
 from edgefield_stf.foresight import forecast_scores
+from edgefield_stf.scope import out_of_scope
 from edgefield_stf.theory.field import Field
-from edgefield_stf.theory.replacement import MODELLED, field_for
+from edgefield_stf.theory.replacement import field_for
 from edgefield_stf.theory.states import States
 
 # Work is counted in moves visited, of which a core does some 100 million a second.
@@ -37,14 +38,8 @@ _RELATIVE_ERROR, _ABSOLUTE_ERROR = 1e-7, 1e-10
 
 def obstacle(experiment: Experiment, spec: PolicySpec) -> str | None:
     """Why the exact method cannot predict this, and what can; None if it can."""
-    if not isinstance(experiment.workload, Demand):
-        return "a trace has no popularity model to predict from; use `edgefield simulate`"
-    if spec.policy not in MODELLED:
-        return f"{spec.text} has no transition matrix; use --method ensemble"
-    if spec.policy.uses_forecast and experiment.predictor.learns:
-        return f"a learned forecast makes {spec.text} depend on the past; use --method ensemble"
-    if experiment.capacity.in_bytes:
-        return "the exact method needs a capacity in objects; use --method ensemble"
+    if reason := out_of_scope(experiment, spec, "exact"):
+        return reason
     try:
         work = _work(experiment, spec)
     except PredictionError as error:

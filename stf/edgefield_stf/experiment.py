@@ -14,6 +14,8 @@ from edgefield_policies.predictor import PredictorSettings
 from edgefield_stf import seeds
 from edgefield_stf.errors import PredictionError
 
+NO_MODEL = "a trace has no popularity model to predict from; use `edgefield simulate`"
+
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
@@ -32,9 +34,7 @@ class Experiment:
     @property
     def demand(self) -> Demand:
         if not isinstance(self.workload, Demand):
-            raise PredictionError(
-                "a trace has no popularity model to predict from; use `edgefield simulate`"
-            )
+            raise PredictionError(NO_MODEL)
         return self.workload
 
     @cached_property

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from edgefield.cli.options import Number
 from edgefield.cli.serve.listening import listening
-from edgefield.cli.serve.seconds import Seconds
 from edgefield.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,7 +18,10 @@ if TYPE_CHECKING:
 @click.command("edge", context_settings={"show_default": True})
 @listening(8000, guarded=True)
 @click.option(
-    "--policy", required=True, metavar="POLICY", help="Such as lru, rr:p=0.9 or file.py:Class."
+    "--policy",
+    required=True,
+    metavar="POLICY",
+    help="A policy such as lru, rr:p=0.9 or file.py:Class.",
 )
 @click.option("--capacity", required=True, metavar="SIZE", help="Objects (15) or bytes (64MiB).")
 @click.option(
@@ -31,10 +34,17 @@ if TYPE_CHECKING:
 )
 @click.option("--origin-url", required=True, metavar="PREFIX", help="A miss fetches PREFIX + key.")
 @click.option("--predictor-url", metavar="URL", help="Where lp, tlp-a and tlp-p get forecasts.")
-@click.option("--name", default="edge-1", help="Its name in Cache-Status and to the predictor.")
-@click.option("--namespace", show_default="NAME@HOSTNAME:PORT", help="Its part of Redis.")
 @click.option(
-    "--seed", type=click.IntRange(0), default=0, metavar="N", help="Of the policy's random draws."
+    "--name",
+    default="edge-1",
+    metavar="NAME",
+    help="Its name in Cache-Status and to the predictor.",
+)
+@click.option(
+    "--namespace", metavar="NAME", show_default="NAME@HOSTNAME:PORT", help="Its part of Redis."
+)
+@click.option(
+    "--seed", type=click.IntRange(0), default=0, metavar="N", help="The seed of the policy's draws."
 )
 @click.option(
     "--record",
@@ -42,7 +52,11 @@ if TYPE_CHECKING:
     help="Write the requests served to this new CSV file, for --trace.",
 )
 @click.option(
-    "--default-ttl", type=Seconds(), default=0, help="The lifetime of responses that state none."
+    "--default-ttl",
+    type=Number(0),
+    metavar="SECONDS",
+    default=0,
+    help="The lifetime of responses that state none.",
 )
 @click.option(
     "--max-object-size",
@@ -59,13 +73,15 @@ if TYPE_CHECKING:
 )
 @click.option(
     "--origin-timeout",
-    type=Seconds(positive=True),
+    type=Number(0, min_open=True),
+    metavar="SECONDS",
     default=15,
     help="The longest silence from the origin before a 504.",
 )
 @click.option(
     "--redis-timeout",
-    type=Seconds(positive=True),
+    type=Number(0, min_open=True),
+    metavar="SECONDS",
     default=3,
     help="The longest wait for Redis before it counts as away.",
 )

@@ -20,14 +20,20 @@ def listening(default_port: int, *, guarded: bool) -> Callable[[Command], Comman
     """
 
     def decorate(build: Command) -> Command:
-        @click.option("--host", default="127.0.0.1", show_default=True, help="Address to bind.")
+        @click.option(
+            "--host",
+            default="127.0.0.1",
+            show_default=True,
+            metavar="ADDRESS",
+            help="The address to bind.",
+        )
         @click.option(
             "--port",
             type=click.IntRange(0, 65535),
             default=default_port,
             show_default=True,
             metavar="N",
-            help="Port to bind; 0 takes a free one.",
+            help="The port to bind; 0 takes a free one.",
         )
         @click.option("--fd", type=int, hidden=True, help="Listen on this inherited socket.")
         @functools.wraps(build)
@@ -44,6 +50,7 @@ def listening(default_port: int, *, guarded: bool) -> Callable[[Command], Comman
 
         token = click.option(
             "--token",
+            metavar="SECRET",
             envvar="EDGEFIELD_TOKEN",
             show_envvar=True,
             help="The secret that write routes demand. Needed beyond loopback.",

@@ -3,12 +3,10 @@
 Locust is used as a library, so no configuration file or LOCUST_ option of the user's applies.
 """
 
-import resource
 import signal
 import sys
 import time
 from collections.abc import Callable
-from contextlib import suppress
 
 import gevent
 import zmq
@@ -16,6 +14,7 @@ from gevent.event import AsyncResult
 from locust import runners
 from locust.env import Environment
 
+from edgefield_loadgen.open_files import allow_many_connections
 from edgefield_loadgen.replay.conductor import Conductor, ReplayError
 from edgefield_loadgen.replay.plan import Address, Plan
 from edgefield_loadgen.replay.player import Player
@@ -24,7 +23,6 @@ from edgefield_loadgen.replay.web import serve_page
 
 # Locust's 3 would take a worker on a busy machine for lost.
 _MISSED_HEARTBEATS = 30
-_OPEN_FILES = 65_536
 
 
 class _Ending:
@@ -57,7 +55,7 @@ class _Ending:
 
 def lead(plan: Plan, token: str | None) -> None:
     """Conduct a replay, and play it too if it has no workers. SIGTERM stops it in good order."""
-    _allow_many_connections()
+    allow_many_connections()
     environment = Environment()
     ending = _Ending(environment)
     status = LoadStatus(policies={policy: Tally() for policy in plan.edges})
@@ -84,7 +82,7 @@ def follow(master: Address) -> None:
 
     SIGTERM and Ctrl-C raise `KeyboardInterrupt`, once the master has been told.
     """
-    _allow_many_connections()
+    allow_many_connections()
     environment = Environment()
     ending = _Ending(environment)
     for number in (signal.SIGTERM, signal.SIGINT):
@@ -111,10 +109,3 @@ def _attend(environment: Environment, master: Address, ending: _Ending) -> None:
     runner.last_heartbeat_timestamp = time.time()
     Player(runner, ending.spawn).join()
     runner.greenlet.join()
-
-
-def _allow_many_connections() -> None:
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
-    with suppress(ValueError, OSError):
-        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))

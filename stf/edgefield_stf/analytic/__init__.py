@@ -5,29 +5,18 @@ import numpy as np
 from edgefield_loadgen.demand import Demand
 from edgefield_loadgen.stream import Floats
 from edgefield_policies import PolicySpec
-from edgefield_policies.eviction.lp import LP
 from edgefield_policies.eviction.lru import LRU
-from edgefield_policies.eviction.rr import RR
-from edgefield_policies.eviction.tlp_a import TLPA
-from edgefield_policies.eviction.tlp_p import TLPP
 from edgefield_policies.predictor import PredictorSettings
 from edgefield_stf.analytic import mean_field, recency
 from edgefield_stf.experiment import Experiment
+from edgefield_stf.scope import out_of_scope
 
 __all__ = ["expected_hits", "obstacle"]
 
 
 def obstacle(experiment: Experiment, spec: PolicySpec) -> str | None:
     """Why the analytic method cannot predict this, and what can; None if it can."""
-    if not isinstance(experiment.workload, Demand):
-        return "a trace has no popularity model to predict from; use `edgefield simulate`"
-    if spec.policy not in (RR, LP, TLPA, TLPP, LRU):
-        return f"{spec.text} has no analytic model; use --method ensemble"
-    if spec.policy.uses_forecast and experiment.predictor.learns:
-        return f"{spec.text} has no analytic model with a learned forecast; use --method ensemble"
-    if experiment.capacity.in_bytes:
-        return "the analytic method needs a capacity in objects; use --method ensemble"
-    return None
+    return out_of_scope(experiment, spec, "analytic")
 
 
 def expected_hits(

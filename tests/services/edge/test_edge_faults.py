@@ -17,9 +17,8 @@ UNCACHED = "fwd=uri-miss"
 
 
 def kill(supervisor, child):
-    supervisor.release(child)
     child.process.kill()
-    child.process.wait()
+    supervisor.stop(child)
 
 
 def assert_in_step(edge, redis):

@@ -49,4 +49,5 @@ def _reason(detail: ErrorDetails, siblings: dict[str, Any]) -> str:
         case "model_type" | "model_attributes_type":
             return f"should be a section, written [{detail['loc'][-1]}]"
         case _:
-            return f"{detail['msg'].removeprefix('Input ')}, not {detail['input']!r:.60}"
+            demand = detail["msg"].removeprefix("Input ").partition(", unable")[0]
+            return f"{demand}, not {detail['input']!r:.60}"

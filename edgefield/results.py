@@ -2,7 +2,7 @@
 
 import json
 import platform
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from importlib.metadata import version
 from typing import Any
 
@@ -17,6 +17,7 @@ from edgefield_stf.results import Result
 FILES = ("results.json", "windows.csv", "report.html")
 Document = dict[str, Any]
 Row = Mapping[str, Any]
+Columns = dict[str, list[str]]
 
 # NumPy's generators make the stream, so its version is part of repeating a run.
 _LIBRARIES = ("edgefield", "numpy", "numba", "scipy", "locust")
@@ -31,6 +32,10 @@ def document(scenario: Scenario, results: Sequence[Result], **more: Any) -> Docu
         "name": scenario.name,
         "seed": scenario.settings.seed,
         "timed": scenario.experiment.workload.timed,
+        "needs": {
+            "forecast": [spec.text for spec in scenario.policies if spec.policy.uses_forecast],
+            "future": [spec.text for spec in scenario.policies if spec.policy.offline_only],
+        },
         **more,
         "results": [result.as_json() for result in results],
         "scenario": scenario.resolved(),
@@ -43,10 +48,13 @@ def show(found: Document, as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps(found, allow_nan=False))
     else:
-        terminal.console().print(summary_table(rows_with_bound(found)))
+        terminal.console().print(summary_table(summary(rows_with_bound(found))))
     for row in found["results"]:
         for trouble in filter(None, [row.get("failure"), *row.get("disturbances", ())]):
             click.echo(f"{row['policy']}: {trouble}", err=True)
+    capacity = str(found["scenario"]["cache"]["capacity"])
+    if capacity.upper().endswith("B") and {row.get("hit_ratio") for row in found["results"]} == {0}:
+        click.echo(f"No request hit. An object larger than {capacity} is never stored.", err=True)
 
 
 def rows_with_bound(found: Document) -> list[Row]:
@@ -59,22 +67,21 @@ def rows_with_bound(found: Document) -> list[Row]:
     return [*found["results"], *bound]
 
 
-def summary(rows: Sequence[Row]) -> dict[str, list[str]]:
-    """The figures of each result as text, under the headings for which any result has one."""
+def summary(rows: Sequence[Row], fields: Collection[str] | None = None) -> Columns:
+    """The results as text, with a column for each of these fields, or of those that any has."""
+    fields = fields or {field for row in rows for field in row}
     columns = {
-        heading: [write(row) if key in row else "-" for row in rows]
-        for heading, key, write in _columns()
-        if any(key in row for row in rows)
+        heading: [write(row) if field in row else "-" for row in rows]
+        for heading, field, write in _columns("measured" if "predicted" in fields else "hit ratio")
+        if field in fields
     }
     return {"policy": [row["policy"] for row in rows]} | columns
 
 
-def summary_table(rows: Sequence[Row]) -> Table:
-    columns = summary(rows)
-    room = terminal.console().width
+def summary_table(columns: Columns) -> Table:
     for heading in _LEFT_OUT_FIRST:
-        if sum(max(map(len, [name, *cells])) + 3 for name, cells in columns.items()) > room:
-            columns.pop(heading, None)
+        if not terminal.fits([list(columns), *zip(*columns.values(), strict=True)]):
+            columns = {name: cells for name, cells in columns.items() if name != heading}
     words = tuple(i for i, name in enumerate(columns) if name in ("policy", "method", "verdict"))
     table = terminal.table(*columns, left=words)
     for cells in zip(*columns.values(), strict=True):
@@ -83,11 +90,11 @@ def summary_table(rows: Sequence[Row]) -> Table:
     return table
 
 
-def _columns() -> list[tuple[str, str, Callable[[Row], str]]]:
+def _columns(hit_ratio: str) -> list[tuple[str, str, Callable[[Row], str]]]:
     """Each column's heading, the field that it needs, and how it is written."""
     return [
         ("requests", "requests", "{requests:,}".format_map),
-        ("measured", "hit_ratio", "{hit_ratio:.4f}".format_map),
+        (hit_ratio, "hit_ratio", "{hit_ratio:.4f}".format_map),
         ("predicted", "predicted", "{predicted:.4f}".format_map),
         ("std. error", "standard_error", "{standard_error:.5f}".format_map),
         ("ceiling", "ceiling", "{ceiling:.4f}".format_map),

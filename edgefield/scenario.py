@@ -28,6 +28,7 @@ BUNDLED = Path(__file__).with_name("scenarios")
 PAPER_POLICIES = ("rr:p=0.9", "lp:alpha=0.9", "tlp-a", "tlp-p", "lru")
 MAX_WINDOWS = 10_000
 RESULTS_FORMAT = 1
+_TRACE_KEYS = [f"workload.{name}" for name in TraceWorkload.model_fields if name != "kind"]
 
 _Wrong = Callable[[str, object], InputError]
 
@@ -82,12 +83,14 @@ def load(
     overrides: Mapping[str, Any] | None = None,
     tell: Callable[[str], None] = lambda message: None,
     opened: dict[TraceWorkload, Stream] | None = None,
+    flags: Mapping[str, str] | None = None,
 ) -> Scenario:
     """Read a scenario file, a bundled name or an earlier results.json.
 
     `overrides` maps dotted keys, such as `cache.capacity`, to values; paths among them are
     relative to the current folder. With no source they are the whole scenario. `tell` hears what
-    a trace's reader has to say, and `opened` keeps traces from one call to the next.
+    a trace's reader has to say, and `opened` keeps traces from one call to the next. An error
+    calls a key by its name in `flags`, if it has one.
     """
     overrides = overrides or {}
     path = None if source is None else _locate(str(source))
@@ -98,11 +101,15 @@ def load(
     origin = f"{source}: " if source else ""
 
     def wrong(key: str, reason: object) -> InputError:
-        return InputError(f"{'' if key in overrides else origin}{key}: {reason}")
+        name = (flags or {}).get(key, key) if key in overrides else f"{origin}{key}"
+        return InputError(f"{name}: {reason}")
 
     match document.get("workload"), document.setdefault("predictor", {}):
         case {"kind": "trace"}, dict(section):
             section.setdefault("kind", "learned")
+        case {"kind": kind}, _ if kind != "trace":
+            for key in filter(overrides.__contains__, _TRACE_KEYS):
+                raise wrong(key, f"only a trace takes this, and the workload is {kind}")
     try:
         settings = Settings.model_validate(document, context={"folder": folder})
     except ValidationError as error:
@@ -143,6 +150,8 @@ def _locate(source: str) -> Path:
         return Path(source)
     if source in bundled_names():
         return BUNDLED / f"{source}.toml"
+    if (stored := Path(source, "results.json")).is_file():
+        raise InputError(f"{source} is a folder; to repeat its run, give {stored}")
     raise InputError(
         f"{source}: there is no such scenario file; "
         f"the bundled scenarios are {', '.join(bundled_names())}"
@@ -150,7 +159,10 @@ def _locate(source: str) -> Path:
 
 
 def _read(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+    try:
+        text = read_text(path)
+    except WorkloadError as error:
+        raise InputError(f"{error}. For a trace, use --trace") from None
     if text.lstrip().startswith("{"):
         try:
             stored = json.loads(text)

@@ -1,23 +1,63 @@
 """The look that every plot shares."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import chain, cycle
+from typing import NamedTuple
 
 import matplotlib as mpl
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import StrMethodFormatter
+
+
+class Look(NamedTuple):
+    colour: str
+    marker: str
+
 
 INK, MUTED, GRID = "#1c2430", "#667085", "#e6e9ee"
-# Paul Tol's schemes, which stay apart under colour blindness.
-_COLOURS = (
-    "#0077bb", "#ee7733", "#009988", "#cc3311", "#aa3377", "#33bbee",
-    "#999933", "#332288", "#ee3377", "#117733", "#882255", "#777777",
-)  # fmt: skip
+# Mostly Paul Tol's colours, which stay apart under colour blindness.
+_LOOKS = {
+    "rr": Look("#0077bb", "o"),
+    "lp": Look("#ee7733", "s"),
+    "tlp-a": Look("#009988", "x"),
+    "tlp-p": Look("#cc3311", "+"),
+    "lru": Look("#aa3377", "D"),
+    "gdsf": Look("#ddaa33", "p"),
+    "sieve": Look("#33bbee", "v"),
+    "s3-fifo": Look("#332288", "^"),
+    "arc": Look("#999933", "<"),
+    "w-tinylfu": Look("#117733", ">"),
+    "fifo": Look("#ee99aa", "h"),
+    "lfu": Look("#663333", "d"),
+    "belady": Look("#777777", "*"),
+}
+_ALL = list(_LOOKS.values())
+_SPARES = _ALL[5:] + _ALL[:5]  # the paper's five are the last to lend theirs
 
 
 def colour(index: int) -> str:
-    """The colour of the policy at this place in a scenario's list."""
-    return _COLOURS[index % len(_COLOURS)]
+    """For what is not a policy."""
+    return _ALL[index % len(_ALL)].colour
+
+
+def looks(policies: Iterable[str]) -> dict[str, Look]:
+    """A built-in policy looks the same in every plot.
+
+    A plug-in, or a policy's second set of parameters, takes a look that this plot has to spare.
+    """
+    found: dict[str, Look | None] = {}
+    for text in dict.fromkeys(policies):
+        own = _LOOKS.get(text.partition(":")[0])
+        found[text] = None if own in found.values() else own
+    spares = chain([look for look in _SPARES if look not in found.values()], cycle(_SPARES))
+    return {text: look or next(spares) for text, look in found.items()}
+
+
+def group_thousands(axis: Axis) -> None:
+    axis.set_major_formatter(StrMethodFormatter("{x:,.12g}"))
 
 
 @contextmanager

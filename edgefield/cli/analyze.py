@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from edgefield.cli import options
+from edgefield.cli.scenario_options import trace_options
 from edgefield.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,7 +17,8 @@ if TYPE_CHECKING:
 
 
 @click.command("analyze")
-@options.trace_options
+@click.argument("file", type=click.Path(dir_okay=False, path_type=Path), required=False)
+@trace_options()
 @click.option(
     "--capacity",
     "sizes",
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
 @options.force
 @options.as_json
 def command(
+    file: Path | None,
     trace: Path | None,
     sizes: tuple[str, ...],
     out: Path | None,
@@ -38,9 +41,11 @@ def command(
     """Describe a trace, and give LRU's miss-ratio curve.
 
     One pass finds its popularity, sizes and lifespans, and LRU's exact misses at every capacity.
+
+    Give the trace as FILE, or with --trace as for the other commands.
     """
-    if trace is None:
-        raise click.UsageError("give --trace FILE")
+    if (file and trace) or not (trace := file or trace):
+        raise click.UsageError("give one trace, as FILE or with --trace")
     from edgefield import output, terminal
     from edgefield.analyze import FILES, analyze, tables
 
@@ -64,7 +69,7 @@ def command(
     else:
         tables.show(found)
     if out:
-        options.tell(f"Report: {out / 'analysis.html'}")
+        options.tell(f"Results: {out / 'analysis.html'}")
 
 
 def _settings(given: dict[str, Any]) -> "TraceWorkload":
@@ -81,9 +86,12 @@ def _settings(given: dict[str, Any]) -> "TraceWorkload":
 
 
 def _capacity(text: str, stream: "Stream") -> "Capacity":
-    from edgefield_policies import Capacity
+    from edgefield_policies import Capacity, PolicyError
 
-    capacity = Capacity.parse(text, stream.summary.objects if "%" in text else None)
+    try:
+        capacity = Capacity.parse(text, stream.summary.objects if "%" in text else None)
+    except PolicyError as error:
+        raise InputError(f"--capacity: {error}") from None
     if capacity.in_bytes and not stream.sized:
         raise InputError(f"--capacity: {text} needs sizes, and this trace has none; give objects")
     return capacity

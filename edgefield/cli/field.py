@@ -20,10 +20,11 @@ def _triple(context: click.Context, option: click.Parameter, text: str | None) -
         values = [Fraction(part) for part in text.strip("[]() ").replace(",", " ").split()]
     except (ValueError, ZeroDivisionError):
         values = []
-    if len(values) != 3 or not all(0 <= value <= 1 for value in values):
+    if len(values) != 3 or min(values) < 0 or max(values) > 1:
+        more = ". For more contents, use `edgefield predict` or edgefield_stf.theory"
         raise click.BadParameter(
-            f"give three probabilities, as in 0.5,0.3,0.2 or 1/2,1/3,1/6, not {text!r}. "
-            "For more contents, use `edgefield predict` or edgefield_stf.theory"
+            "give three probabilities that sum to 1, as in 0.5,0.3,0.2 or 1/2,1/3,1/6, "
+            f"not {text!r}{more * (len(values) > 3)}"
         )
     if abs((total := float(sum(values))) - 1) > 1e-6:
         raise click.BadParameter(f"{text} sums to {total:.7g}; it must sum to 1")
@@ -70,10 +71,10 @@ def command(
     force: bool,
     as_json: bool,
 ) -> None:
-    """Draw the state transition field of a cache of two among three contents.
+    """Draw a policy's state transition field.
 
-    With no options it draws the paper's three examples. With no --popularity, the popularities
-    are those of the first example.
+    The cache holds two of three contents. With no options it draws the paper's three examples.
+    With no --popularity, the popularities are those of the first example.
     """
     from edgefield.field import PAPER_EXAMPLES, Example, draw_fields
     from edgefield.scenario import PAPER_POLICIES
@@ -92,7 +93,7 @@ def command(
         click.echo(json.dumps({"format": 1, "figure": str(path), "results": results}))
     else:
         _show(results)
-    options.tell(f"Wrote {path}")
+    options.tell(f"Results: {path}")
 
 
 def _claim(out: Path | None, *, force: bool) -> Path:
@@ -113,12 +114,14 @@ def _show(results: list[dict[str, Any]]) -> None:
     def lines(rows: list[list[float]]) -> str:
         return "\n".join(" ".join(f"{value:.3f}" for value in row) for row in rows)
 
-    headings = ("policy", "steady now\nAB AC BC", "hit", "steady next\nAB AC BC", "hit")
-    shown = table(*headings, "helps", "hurts")
+    headings = ("popularity\nA B C", "steady state\nAB AC BC", "hit", "helps", "hurts")
+    shown = table("policy", "", *headings, left=(0, 1))
     for result in results:
-        cells = []
-        for settled in (result["now"], result["next"]):
+        lead, tail = result["policy"], [f"{result[key]:.0%}" for key in ("helps", "hurts")]
+        for when in ("now", "next"):
+            settled = result[when]
             hits = [[hit] for hit in settled["hit_probabilities"]]
-            cells += [lines(settled["steady_states"]), lines(hits)]
-        shown.add_row(result["policy"], *cells, f"{result['helps']:.0%}", f"{result['hurts']:.0%}")
+            cells = map(lines, ([settled["popularity"]], settled["steady_states"], hits))
+            shown.add_row(lead, when, *cells, *tail)
+            lead, tail = "", []
     console().print(shown)

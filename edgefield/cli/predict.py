@@ -5,15 +5,17 @@ from contextlib import redirect_stdout
 from typing import TYPE_CHECKING
 
 import click
+from click.core import ParameterSource
 
 from edgefield.cli import options
+from edgefield.cli.scenario_options import LoadScenario, scenario_options
 
 if TYPE_CHECKING:
     from edgefield_stf.predict import Method
 
 
 @click.command("predict")
-@options.scenario_options()
+@scenario_options(traces=False)
 @click.option(
     "--method",
     type=click.Choice(["auto", "exact", "analytic", "ensemble"]),
@@ -26,12 +28,10 @@ if TYPE_CHECKING:
     default=200,
     show_default=True,
     metavar="N",
-    help="The ensemble's runs.",
+    help="Independent runs in an ensemble.",
 )
 @options.as_json
-def command(
-    load_scenario: options.LoadScenario, method: "Method", rounds: int, as_json: bool
-) -> None:
+def command(load_scenario: LoadScenario, method: "Method", rounds: int, as_json: bool) -> None:
     """Predict each policy's hit ratio from the workload's model.
 
     exact carries the distribution over all cache states, and analytic only each content's chance
@@ -58,6 +58,11 @@ def command(
         for spec, outcome in zip(specs, outcomes, strict=True)
     ]
     sampled = {"rounds": rounds} if any(result.method == "ensemble" for result in found) else {}
+    typed = (
+        click.get_current_context().get_parameter_source("rounds") is ParameterSource.COMMANDLINE
+    )
+    if typed and not sampled:
+        options.tell("Warning: --rounds had no effect; it is for --method ensemble")
     results.show(results.document(scenario, found, **sampled), as_json)
     if any(result.failure for result in found):
         sys.exit(1)

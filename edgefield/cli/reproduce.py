@@ -19,7 +19,10 @@ _EXPERIMENTS = ("shot-noise", "short-lived", "gaussian")
 _LATEST_ENTRANCES = (0, 250, 500, 1000, 1500, 2500, 3500, 5000)
 
 
-@click.command("reproduce")
+# An experiment may be named as its bundled scenario is, too.
+@click.command(
+    "reproduce", context_settings={"token_normalize_func": lambda text: text.removeprefix("paper-")}
+)
 @click.option(
     "--rounds",
     type=click.IntRange(1, 10_000),
@@ -55,7 +58,7 @@ _LATEST_ENTRANCES = (0, 250, 500, 1000, 1500, 2500, 3500, 5000)
 )
 @click.option(
     "--seed",
-    type=click.IntRange(0, 2**63 - 1),
+    type=click.IntRange(min=0),
     default=1,
     metavar="N",
     help="The seed of every random draw.",
@@ -75,10 +78,10 @@ def command(
     force: bool,
     as_json: bool,
 ) -> None:
-    """Redraw the paper's field figure and its three hit-ratio experiments.
+    """Redraw the paper's figures.
 
-    Each experiment is simulated and predicted under three forecasts: the true rates, the true
-    rates read now and then, and each content's share of the whole run.
+    Each of its three experiments is simulated and predicted under three forecasts: the true rates,
+    the true rates read now and then, and each content's share of the whole run.
     """
     from edgefield import terminal
     from edgefield.errors import RunError
@@ -89,6 +92,7 @@ def command(
 
     chosen = [experiment for experiment in _EXPERIMENTS if experiment in experiments]
     study = Study(chosen, sorted(set(latest_entrances)), refresh, rounds, seed)
+    study.scenario(chosen[0], 0)  # bad input must leave no folder
     ours = force or bool(out and can_resume(out / files.SWEEP, force=force))
     folder = claim_folder(out, "paper", files.names(study), force=ours)
     try:
@@ -108,7 +112,7 @@ def command(
         click.echo(json.dumps(document))
     else:
         _show(findings)
-    options.tell(f"Wrote {folder}")
+    options.tell(f"Results: {folder}")
 
 
 def _show(findings: Sequence["Finding"]) -> None:
@@ -116,11 +120,11 @@ def _show(findings: Sequence["Finding"]) -> None:
     from edgefield import terminal
     from edgefield.reproduce.study import overtaken_from
 
-    headings = ("experiment", "forecast", "RR and LRU lead LP and TLP", "largest analytic gap")
+    headings = ("experiment", "forecast", "RR and LRU lead", "largest analytic gap")
     table = terminal.table(*headings, left=(0, 1, 2))
     for panel, group in itertools.groupby(findings, lambda each: (each.experiment, each.forecast)):
         since = overtaken_from(own := list(group))
         gap = max(abs(each.analytic - (each.simulated or 0.0)) for each in own)
-        lead = "no" if since is None else f"from a latest entrance of {since:,} s"
+        lead = "no" if since is None else f"from t0 max = {since:,} s"
         table.add_row(*panel, lead, f"{gap:.4f}")
     terminal.console().print(table)

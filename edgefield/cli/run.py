@@ -6,7 +6,8 @@ from typing import Any
 import click
 
 from edgefield.cli.live_options import base_url, check_attaching, live_options
-from edgefield.cli.options import LoadScenario, Number, as_json, force, out, scenario_options, tell
+from edgefield.cli.options import Number, as_json, force, out, tell
+from edgefield.cli.scenario_options import LoadScenario, scenario_options
 
 
 @click.command("run")
@@ -26,12 +27,13 @@ from edgefield.cli.options import LoadScenario, Number, as_json, force, out, sce
 @live_options
 @click.option("--monitor-url", callback=base_url, metavar="URL", help="A monitor for those edges.")
 def command(load_scenario: LoadScenario, **options: Any) -> None:
-    """Measure policies on live edges, and judge them against the prediction.
+    """Measure policies on live edges, against their predictions.
 
-    SCENARIO is a file, an earlier results.json or a bundled name; by default, demo. The run writes
-    results.json, windows.csv and report.html. Ctrl-C keeps the results so far.
+    The run writes results.json, windows.csv and report.html. Ctrl-C keeps the results so far.
     """
     check_attaching(options)
+    if options["ordered"] and options["speed"]:
+        raise click.UsageError("--ordered keeps no schedule; leave out --speed")
 
     from edgefield.testbed.job import Job
 

@@ -7,16 +7,15 @@ from pathlib import Path
 import click
 
 from edgefield.cli import options
+from edgefield.cli.scenario_options import LoadScenario, scenario_options
 
 
 @click.command("simulate")
-@options.scenario_options()
+@scenario_options()
 @options.out(default="no files")
 @options.force
 @options.as_json
-def command(
-    load_scenario: options.LoadScenario, out: Path | None, force: bool, as_json: bool
-) -> None:
+def command(load_scenario: LoadScenario, out: Path | None, force: bool, as_json: bool) -> None:
     """Serve a scenario's requests offline, with no network.
 
     The counts are those of `edgefield run --ordered`. A trace also gets those of an infinite
@@ -47,6 +46,6 @@ def command(
         from edgefield import report
 
         report.write(out, document)
-        options.tell(f"Report: {out / 'report.html'}")
+        options.tell(f"Results: {out / 'report.html'}")
     if any(result.failure for result in found):
         sys.exit(1)

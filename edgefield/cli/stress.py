@@ -7,16 +7,8 @@ from typing import Any
 import click
 
 from edgefield.cli.live_options import check_attaching, live_options
-from edgefield.cli.options import (
-    Command,
-    LoadScenario,
-    Number,
-    as_json,
-    force,
-    out,
-    scenario_options,
-    tell,
-)
+from edgefield.cli.options import Command, Number, as_json, force, out, tell
+from edgefield.cli.scenario_options import LoadScenario, scenario_options
 
 
 def _number(
@@ -46,8 +38,7 @@ def command(load_scenario: LoadScenario, **options: Any) -> None:
     """Find the request rate that each policy's edge holds.
 
     The rate doubles until the p99 latency passes its target or a request fails, and is then
-    narrowed down. SCENARIO supplies the requests; by default, demo. The test writes stress.json
-    and stress.png. Ctrl-C keeps the steps so far.
+    narrowed down. The test writes stress.json and stress.png. Ctrl-C keeps the steps so far.
     """
     check_attaching(options)
 

@@ -1,5 +1,6 @@
 """`edgefield sweep`."""
 
+import itertools
 import json
 import logging
 import shlex
@@ -13,6 +14,7 @@ from typing import TYPE_CHECKING
 import click
 
 from edgefield.cli import options
+from edgefield.cli.scenario_options import LoadScenario, scenario_options
 
 if TYPE_CHECKING:
     from edgefield.sweep import Estimate
@@ -21,7 +23,7 @@ _PLOT, _BYTE_PLOT = "sweep.png", "sweep-bytes.png"
 
 
 @click.command("sweep")
-@options.scenario_options()
+@scenario_options()
 @click.option(
     "--vary",
     multiple=True,
@@ -40,7 +42,7 @@ _PLOT, _BYTE_PLOT = "sweep.png", "sweep-bytes.png"
 @options.force
 @options.as_json
 def command(
-    load_scenario: options.LoadScenario,
+    load_scenario: LoadScenario,
     vary: tuple[str, ...],
     rounds: int | None,
     jobs: int | None,
@@ -49,23 +51,32 @@ def command(
     force: bool,
     as_json: bool,
 ) -> None:
-    """Simulate a scenario over a grid of settings, for every policy and many rounds.
+    """Simulate a scenario over a grid of settings.
 
-    It writes rounds.csv, summary.csv and a plot with confidence intervals.
+    Every policy plays many rounds at each point. The sweep writes rounds.csv, summary.csv and a
+    plot with confidence intervals.
     """
     from edgefield import terminal
     from edgefield.errors import RunError
     from edgefield.output import claim_folder
     from edgefield.sweep import Plan, run_sweep
     from edgefield.sweep.run import TABLES, can_resume
+    from edgefield.sweep.tables import on_screen
     from edgefield.sweep.values import parse_varied
+    from edgefield.sweep.workers import check_scheduler
 
     if jobs and scheduler:
         raise click.UsageError("--jobs is for local processes; leave it out with --scheduler")
+    if scheduler:
+        check_scheduler(scheduler)
+    varied = parse_varied(vary)
+    for key, (fixed, flag) in itertools.product(varied, load_scenario.flags.items()):
+        if f"{fixed}.".startswith(f"{key}.") and key != "policies":
+            raise click.UsageError(f"--vary {key} would override {flag}; leave one of them out")
     # Dask logs a lost connection with a page of traceback; our own error says it in a line.
     logging.getLogger("distributed.client").disabled = True
     with redirect_stdout(sys.stderr):
-        plan = Plan.of(load_scenario, parse_varied(vary), rounds)
+        plan = Plan.of(load_scenario, varied, rounds)
     ours = force or bool(out and can_resume(out, force=force))
     folder = claim_folder(out, f"{plan.name}-sweep", [*TABLES, _PLOT, _BYTE_PLOT], force=ours)
     try:
@@ -84,8 +95,8 @@ def command(
         results = [{k: v for k, v in asdict(each).items() if v is not None} for each in estimates]
         click.echo(json.dumps({"format": 1, "folder": str(folder), "results": results}))
     else:
-        _show(estimates)
-    options.tell(f"Wrote {folder}")
+        terminal.console().print(on_screen(estimates))
+    options.tell(f"Results: {folder}")
     if failed := [estimate for estimate in estimates if estimate.failure]:
         reasons = {estimate.policy: estimate.failure for estimate in reversed(failed)}
         raise RunError("\n".join(f"{policy} failed in {why}" for policy, why in reasons.items()))
@@ -100,24 +111,3 @@ def _draw(name: str, estimates: Sequence["Estimate"], folder: Path) -> None:
         draw_sweep(name, estimates).savefig(folder / _PLOT)
         if any(estimate.byte_hit_ratio is not None for estimate in estimates):
             draw_sweep(name, estimates, in_bytes=True).savefig(folder / _BYTE_PLOT)
-
-
-def _show(estimates: Sequence["Estimate"]) -> None:
-    """A row for each point, and a column for each policy."""
-    from edgefield import terminal
-    from edgefield.sweep.values import shown
-
-    def cell(estimate: "Estimate") -> str:
-        if estimate.hit_ratio is None:
-            return "failed" if estimate.failure else "-"
-        if estimate.low is None or estimate.high is None:
-            return f"{estimate.hit_ratio:.4f}"
-        margin = max(estimate.high - estimate.hit_ratio, estimate.hit_ratio - estimate.low)
-        return f"{estimate.hit_ratio:.4f} \N{PLUS-MINUS SIGN}{margin:.4f}"
-
-    keys, policies = estimates[0].values, dict.fromkeys(each.policy for each in estimates)
-    table = terminal.table(*keys, *policies, left=tuple(range(len(keys))))
-    for first in range(0, len(estimates), len(policies)):
-        row = estimates[first : first + len(policies)]
-        table.add_row(*map(shown, row[0].values.values()), *map(cell, row))
-    terminal.console().print(table)

@@ -16,7 +16,8 @@ from pathlib import Path
 
 import click
 
-from edgefield.cli.options import LoadScenario, scenario_options, tell
+from edgefield.cli.options import tell
+from edgefield.cli.scenario_options import LoadScenario, scenario_options
 from edgefield.errors import InputError
 from edgefield.output import write_whole
 from edgefield.scenario import Scenario

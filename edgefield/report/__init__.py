@@ -8,7 +8,7 @@ from edgefield.output import as_text_cell, csv_text, write_json, write_whole
 from edgefield.pages import render
 from edgefield.report import plots, words
 from edgefield.report.words import notices
-from edgefield.style import colour, inline_svg, plot_style
+from edgefield.style import inline_svg, plot_style
 
 __all__ = ["notices", "write"]
 
@@ -52,7 +52,7 @@ def _page(document: results.Document) -> str:
         setting=words.setting(document),
         notices=notices(document),
         summary=results.summary(results.rows_with_bound(document)),
-        colours=[colour(index) for index in range(len(rows))],
+        colours=plots.colours(rows),
         figures=figures,
         scenario=words.scenario_lines(document),
     )

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from edgefield.results import Document, Row
-from edgefield.style import INK, MUTED, colour
+from edgefield.style import INK, MUTED, group_thousands, looks
 from edgefield_loadgen.stream import Floats
 
 _WIDTH, _COLUMNS = 11.0, 3
@@ -23,8 +23,8 @@ def tracks(document: Document) -> Figure:
     """Each policy's measured hit ratio against its prediction, band and the ceiling."""
     rows = document["results"]
     figure, panels = _panels(document, len(rows) + (len(rows) > 1), 2.7, "hit ratio")
-    for index, (row, axes) in enumerate(zip(rows, panels, strict=False)):
-        _draw_against_band(axes, row, colour(index), centre=0.0)
+    for row, colour, axes in zip(rows, colours(rows), panels, strict=False):
+        _draw_against_band(axes, row, colour, centre=0.0)
         axes.plot(_middles(row), _column(row, "ceiling"), **_CEILING)
     if len(rows) > 1:
         _draw_measured(panels[-1], rows)
@@ -44,8 +44,8 @@ def residuals(document: Document) -> Figure:
     """The same with the prediction taken away, which shows a band too thin to see otherwise."""
     rows = document["results"]
     figure, panels = _panels(document, len(rows), 2.1, "measured - predicted")
-    for index, (row, axes) in enumerate(zip(rows, panels, strict=True)):
-        _draw_against_band(axes, row, colour(index), centre=_column(row, "predicted"))
+    for row, colour, axes in zip(rows, colours(rows), panels, strict=True):
+        _draw_against_band(axes, row, colour, centre=_column(row, "predicted"))
     return figure
 
 
@@ -61,14 +61,16 @@ def side_by_side(document: Document) -> Figure:
 def totals(document: Document) -> Figure:
     """Object and byte hit ratios as bars, beside what an infinite cache would reach."""
     rows = document["results"]
-    ratios = {"hit_ratio": "object hit ratio", "byte_hit_ratio": "byte hit ratio"}
+    ratios = {"hit_ratio": "hit ratio", "byte_hit_ratio": "byte hit ratio"}
     ratios = {key: name for key, name in ratios.items() if any(key in row for row in rows)}
     figure = Figure(figsize=(_WIDTH, 1.0 + 0.32 * len(rows)))
     panels = figure.subplots(1, len(ratios), sharey=True, squeeze=False)[0]
     for axes, (key, name) in zip(panels, ratios.items(), strict=True):
         places = range(len(rows))
-        bars = axes.barh(places, [row.get(key, 0) for row in rows], color=list(map(colour, places)))
-        axes.bar_label(bars, fmt="{:.3f}", padding=4, bbox={"color": "white", "pad": 1})
+        axes.barh(places, [row.get(key, 0) for row in rows], color=colours(rows))
+        beside = axes.secondary_yaxis("right")
+        beside.set_ticks(places, [f"{row[key]:.3f}" if key in row else "-" for row in rows])
+        beside.tick_params(length=0, labelcolor=INK)
         axes.set_yticks(places, list(map(_title, rows)))
         axes.set(title=name, xlim=(0, 1), ylim=(len(rows) - 0.4, -0.6))
         axes.grid(axis="y", visible=False)
@@ -76,6 +78,10 @@ def totals(document: Document) -> Figure:
             axes.axvline(bound, **_CEILING)
             axes.set_title(f"infinite cache {bound:.3f}", loc="right", color=MUTED, weight="normal")
     return figure
+
+
+def colours(rows: list[Row]) -> list[str]:
+    return [look.colour for look in looks(row["policy"] for row in rows).values()]
 
 
 def _panels(
@@ -90,6 +96,7 @@ def _panels(
     for axes in grid[max(count - columns, 0) : count]:
         axes.set_xlabel("scenario time (s)" if document["timed"] else "requests")
         axes.tick_params(labelbottom=True)
+        group_thousands(axes.xaxis)
     for axes in grid[:count:columns]:
         axes.set_ylabel(quantity)
     return figure, grid[:count]
@@ -108,9 +115,9 @@ def _draw_against_band(axes: Axes, row: Row, shade: str, centre: float | Floats)
 
 
 def _draw_measured(axes: Axes, rows: list[Row]) -> None:
-    for index, row in enumerate(rows):
+    for row, colour in zip(rows, colours(rows), strict=True):
         marker = "o" if len(row["windows"]) < 3 else ""
-        axes.plot(_middles(row), _measured(row), color=colour(index), linewidth=1.3, marker=marker)
+        axes.plot(_middles(row), _measured(row), color=colour, linewidth=1.3, marker=marker)
 
 
 def _title(row: Row) -> str:

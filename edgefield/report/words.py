@@ -11,9 +11,13 @@ def headline(document: Document) -> str:
     rows = [row for row in document["results"] if "hit_ratio" in row]
     if not rows:
         return "No request was counted."
-    best = max(rows, key=lambda row: row["hit_ratio"])
-    which = "has the highest hit ratio," if len(rows) > 1 else "has a hit ratio of"
-    sentence = f"{best['policy']} {which} {best['hit_ratio']:.3f}."
+    # A policy that reads the future is a yardstick, and no candidate.
+    ranked = sorted(rows, key=lambda row: -row["hit_ratio"])
+    online = [row for row in ranked if row["policy"] not in document["needs"]["future"]] or ranked
+    which = "has the highest hit ratio," if len(online) > 1 else "has a hit ratio of"
+    sentence = f"{online[0]['policy']} {which} {online[0]['hit_ratio']:.3f}."
+    if (best := ranked[0]) is not online[0]:
+        sentence += f" Knowing the future, {best['policy']} reaches {best['hit_ratio']:.3f}."
     verdicts = [row["verdict"] for row in rows if "predicted" in row and "verdict" in row]
     if len(verdicts) > 1:
         agreeing = verdicts.count("agrees")
@@ -31,10 +35,10 @@ def setting(document: Document) -> str:
     size = f"{cache['capacity']} objects" if str(cache["capacity"]).isdigit() else cache["capacity"]
     nodes = f" on each of {cache['nodes']} nodes" if cache["nodes"] > 1 else ""
     how = "Replayed over HTTP against live edges" if "complete" in document else "Simulated offline"
-    return (
-        f"{source}, a cache of {size}{nodes}, the {scenario['predictor']['kind']} predictor and "
-        f"seed {scenario['seed']}. {how}."
+    predictor = f", the {scenario['predictor']['kind']} predictor" * any(
+        document["needs"]["forecast"]
     )
+    return f"{source}, a cache of {size}{nodes}{predictor} and seed {scenario['seed']}. {how}."
 
 
 def notices(document: Document) -> list[str]:

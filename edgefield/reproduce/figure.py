@@ -9,12 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from edgefield.reproduce.study import FORECASTS, WITH_FORECAST, WITHOUT_FORECAST, Finding, Study
-from edgefield.style import colour
+from edgefield.style import colour, group_thousands, looks
 from edgefield_stf.experiment import Experiment
 
 _RASTER_ENTRANCES = (250, 2500)
 _RASTER_CONTENTS = 40
-_MARKERS = "osx+^vD"
 
 
 def draw_experiment(study: Study, experiment: str, findings: Sequence[Finding]) -> Figure:
@@ -47,20 +46,21 @@ def draw_experiment(study: Study, experiment: str, findings: Sequence[Finding]) 
 
 def _draw_hit_ratios(axes: Axes, findings: Sequence[Finding]) -> list[Line2D]:
     handles = []
-    for index, policy in enumerate(WITH_FORECAST + WITHOUT_FORECAST):
+    for policy, (ink, marker) in looks(WITH_FORECAST + WITHOUT_FORECAST).items():
         rows = [
             (f.latest_entrance, f.simulated, f.low, f.high, f.analytic)
             for f in findings
             if f.policy == policy
         ]
         latest, simulated, low, high, analytic = np.array(rows, dtype=float).T
-        ink, dashes = colour(index), "--" if policy in WITHOUT_FORECAST else "-"
-        mark: dict[str, Any] = {"marker": _MARKERS[index], "fillstyle": "none", "markersize": 5.5}
+        dashes = "--" if policy in WITHOUT_FORECAST else "-"
+        mark: dict[str, Any] = {"marker": marker, "fillstyle": "none", "markersize": 5.5}
         axes.plot(latest, analytic, dashes, color=ink, linewidth=1.1)
         axes.vlines(latest, low, high, color=ink, linewidth=1)
         axes.plot(latest, simulated, color=ink, linestyle="none", **mark)
         handles += axes.plot([], [], dashes, color=ink, linewidth=1.1, label=policy, **mark)
     axes.set_xlabel("latest entrance time (s)")
+    group_thousands(axes.xaxis)
     return handles
 
 
@@ -72,3 +72,5 @@ def _draw_requests(axes: Axes, experiment: Experiment) -> None:
         axes.plot(times, np.full(len(times), content), "|", markersize=2.5, color=colour(row % 8))
     axes.set(xlim=(0, experiment.duration), xlabel="time (s)", ylabel="content")
     axes.grid(visible=False, axis="y")
+    group_thousands(axes.xaxis)
+    group_thousands(axes.yaxis)

@@ -100,12 +100,20 @@ class Study:
 def overtaken_from(findings: Sequence[Finding]) -> int | None:
     """The latest entrance time from which on RR at 0.9 and LRU both beat every LP and TLP.
 
-    The findings are of one experiment under one forecast. None if they do not end ahead.
+    The findings are of one experiment under one forecast. A tie within the confidence intervals
+    neither starts a lead nor ends one. None if they do not end ahead or tied.
     """
     since = None
     for latest in sorted({finding.latest_entrance for finding in findings}, reverse=True):
-        ratios = {f.policy: f.simulated or 0.0 for f in findings if f.latest_entrance == latest}
-        if min(ratios["rr:p=0.9"], ratios["lru"]) <= max(ratios[text] for text in WITH_FORECAST):
+        point = {f.policy: f for f in findings if f.latest_entrance == latest}
+        ours = min(point["rr:p=0.9"], point["lru"], key=_simulated)
+        theirs = max((point[text] for text in WITH_FORECAST), key=_simulated)
+        if _simulated(ours) > _simulated(theirs):
+            since = latest
+        elif ours.high is None or theirs.low is None or ours.high < theirs.low:
             break
-        since = latest
     return since
+
+
+def _simulated(finding: Finding) -> float:
+    return finding.simulated or 0.0

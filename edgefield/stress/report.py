@@ -5,14 +5,14 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 from rich.table import Table
 
 from edgefield import terminal
 from edgefield.output import write_json
 from edgefield.results import Document, Row
 from edgefield.stress.search import Step, best_held, least_broken
-from edgefield.style import INK, MUTED, colour, plot_style
+from edgefield.style import INK, MUTED, group_thousands, looks, plot_style
 
 FILES = ("stress.json", "stress.png")
 
@@ -88,17 +88,19 @@ def _figure(document: Document) -> Figure:
     figure = Figure(figsize=(11, 3.9))
     panels = figure.subplots(1, len(_QUANTILES), sharex=True, sharey=True)
     key = {}
-    for index, result in enumerate(document["results"]):
+    policies = looks(result["policy"] for result in document["results"])
+    for result in document["results"]:
+        colour = policies[result["policy"]].colour
         # A step in which every request failed has no latency.
         steps = [step for step in result["steps"] if step["latency"]["p50"]]
         steps.sort(key=lambda step: step["rate"])
         for axes, quantile in zip(panels, _QUANTILES, strict=True):
             points = [(step["rate"], step["latency"][quantile] * 1000) for step in steps]
-            axes.plot(*zip(*points, strict=True), color=colour(index), linewidth=1.2)
+            axes.plot(*zip(*points, strict=True), color=colour, linewidth=1.2)
             for point, step in zip(points, steps, strict=True):
-                axes.plot(*point, _MARKERS[step.get("limit")], color=colour(index), markersize=5)
+                axes.plot(*point, _MARKERS[step.get("limit")], color=colour, markersize=5)
         held = f"{result['rate']:,g}/s" if result["rate"] else "none held"
-        key[f"{result['policy']}: {held}"] = Line2D([], [], color=colour(index))
+        key[f"{result['policy']}: {held}"] = Line2D([], [], color=colour)
     limits = {step.get("limit") for result in document["results"] for step in result["steps"]}
     for limit in filter(limits.__contains__, _MARKERS):
         name = f"not held ({limit})" if limit else "held"
@@ -109,7 +111,7 @@ def _figure(document: Document) -> Figure:
         axes.set(title=name, xscale="log", yscale="log", xlabel="requests a second")
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_formatter(StrMethodFormatter("{x:,g}"))
+            group_thousands(axis)
             axis.set_minor_formatter(NullFormatter())
     panels[0].set_ylabel("ms from the scheduled send")
     figure.legend(key.values(), key, loc="outside right upper")

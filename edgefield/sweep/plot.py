@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
 
-from edgefield.style import colour
+from edgefield.style import group_thousands, looks
 from edgefield.sweep.estimate import CONFIDENCE, Estimate
 from edgefield.sweep.values import described, shown
 from edgefield_policies import Capacity, PolicyError
@@ -20,7 +20,6 @@ from edgefield_policies import Capacity, PolicyError
 MOST_PANELS = 24
 _MOST_COLUMNS = 3
 _MOST_TICKS = 10
-_MARKERS = "osD^v<>"
 
 
 def draw_sweep(name: str, estimates: Sequence[Estimate], *, in_bytes: bool = False) -> Figure:
@@ -58,9 +57,9 @@ def draw_curves(
     values = {shown(each.values.get(key, "")): each.values.get(key, "") for each in estimates}
     numbers = _positions(list(values.values()))
     places = dict(zip(values, numbers or range(len(values)), strict=True))
-    policies = list(dict.fromkeys(estimate.policy for estimate in estimates))
+    policies = looks(estimate.policy for estimate in estimates)
     curves = []
-    for index, policy in enumerate(policies):
+    for index, (policy, look) in enumerate(policies.items()):
         # Values that have no order are not joined, and their policies stand side by side.
         shift = 0 if numbers else 0.6 * ((index + 0.5) / len(policies) - 0.5)
         rows = [
@@ -70,8 +69,8 @@ def draw_curves(
         ]
         x, ratio, low, high = np.array(sorted(rows, key=itemgetter(0)), dtype=float).T
         curve = axes.errorbar(
-            x, ratio, [ratio - low, high - ratio], label=policy, color=colour(index),
-            marker=_MARKERS[index % len(_MARKERS)], markersize=3.5, capsize=3, linewidth=1.2,
+            x, ratio, [ratio - low, high - ratio], label=policy, color=look.colour,
+            marker=look.marker, markersize=4, capsize=3, linewidth=1.2,
             linestyle="-" if numbers else "none",
         )  # fmt: skip
         curves.append(curve)
@@ -96,6 +95,7 @@ def _mark_values(axes: Axes, values: dict[str, Any], numbers: list[float] | None
         axes.set_xlim(-0.5, len(values) - 0.5)
         axes.grid(visible=False, axis="x")
         return
+    group_thousands(axes.xaxis)
     least, most = min(numbers), max(numbers)
     geometric = 0 < 8 * least <= most and np.median(numbers) < 0.4 * (least + most)
     if geometric:

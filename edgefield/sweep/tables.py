@@ -1,9 +1,12 @@
-"""A sweep's results as tidy CSV: a column for each varied key, and a row for each observation."""
+"""A sweep's results as tables, each with a column for each varied key."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
+from rich.table import Table
+
+from edgefield import terminal
 from edgefield.output import as_text_cell, csv_text
 from edgefield.sweep.estimate import Estimate
 from edgefield.sweep.plan import Plan
@@ -26,6 +29,45 @@ def rounds_table(plan: Plan, tallies: Mapping[tuple[str, int], Tally]) -> str:
 def summary_table(estimates: Sequence[Estimate]) -> str:
     rows = [row.pop("values") | row for row in map(asdict, estimates)]
     return _csv([rows[0], *(row.values() for row in rows)])
+
+
+def on_screen(estimates: Sequence[Estimate]) -> Table:
+    """A row for each point and a column for each policy or, if that is too wide, a row for each."""
+    keys, policies = list(estimates[0].values), list(dict.fromkeys(e.policy for e in estimates))
+    points = [estimates[n : n + len(policies)] for n in range(0, len(estimates), len(policies))]
+    rows = [[*keys, *policies, "\N{PLUS-MINUS SIGN} up to"]]
+    rows += [[*_point(own[0]), *map(_ratio, own), _margin(own)] for own in points]
+    if not terminal.fits(rows):
+        keys.append("policy")
+        rows = [[*keys, "hit ratio", "\N{PLUS-MINUS SIGN}"]]
+        rows += [[*_point(e), e.policy, _ratio(e), _margin([e])] for e in estimates]
+    if all(estimate.low is None for estimate in estimates):
+        rows = [row[:-1] for row in rows]
+    table = terminal.table(*rows[0], left=tuple(range(len(keys))))
+    for row in rows[1:]:
+        table.add_row(*row)
+    return table
+
+
+def _point(estimate: Estimate) -> Iterable[str]:
+    return map(shown, estimate.values.values())
+
+
+def _ratio(estimate: Estimate) -> str:
+    if estimate.hit_ratio is None:
+        return "failed" if estimate.failure else "-"
+    return f"{estimate.hit_ratio:.4f}"
+
+
+def _margin(estimates: Sequence[Estimate]) -> str:
+    """How far the widest of their confidence intervals reaches."""
+    margins = [
+        abs(bound - each.hit_ratio)
+        for each in estimates
+        for bound in (each.low, each.high)
+        if bound is not None and each.hit_ratio is not None
+    ]
+    return f"{max(margins):.4f}" if margins else "-"
 
 
 def _counts(tally: Tally) -> Iterable[float | None]:

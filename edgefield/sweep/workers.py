@@ -14,6 +14,7 @@ from concurrent.futures import (
 )
 from contextlib import AbstractContextManager, closing, contextmanager, redirect_stdout
 from functools import partial
+from importlib.util import find_spec
 from itertools import islice
 
 from edgefield.errors import InputError, RunError
@@ -46,6 +47,14 @@ def play_locally(tasks: Sequence[Task], jobs: int) -> Played:
 def play_on_cluster(tasks: Sequence[Task], address: str, tell: Callable[[str], None]) -> Played:
     """The same, on the workers of a Dask scheduler."""
     return _persevere(tasks, partial(_cluster, address, tell))
+
+
+def check_scheduler(address: str) -> None:
+    if not find_spec("distributed"):
+        raise InputError("--scheduler needs Dask; add it with `pip install distributed`")
+    # A client that is given a malformed address hangs as it closes.
+    if not re.fullmatch(r"((tcp|tls|ws|wss)://)?(\[[\w:%.]+\]|[\w.-]+):[0-9]{1,5}", address):
+        raise InputError(f"--scheduler {address}: write it as tcp://HOST:PORT")
 
 
 def _persevere(tasks: Sequence[Task], open_executor: _Open) -> Played:
@@ -96,13 +105,9 @@ def _processes(jobs: int) -> Iterator[Executor]:
 
 @contextmanager
 def _cluster(address: str, tell: Callable[[str], None]) -> Iterator[Executor]:
-    try:
-        from distributed import Client, KilledWorker
-    except ImportError:
-        raise InputError("--scheduler needs Dask; install edgefield[dask]") from None
-    # A client that is given a malformed address hangs as it closes.
-    if not re.fullmatch(r"((tcp|tls|ws|wss)://)?(\[[\w:%.]+\]|[\w.-]+):[0-9]{1,5}", address):
-        raise InputError(f"--scheduler {address}: write it as tcp://HOST:PORT")
+    check_scheduler(address)
+    from distributed import Client, KilledWorker
+
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
     except TypeError as error:

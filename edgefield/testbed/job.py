@@ -98,7 +98,7 @@ class Job(LiveJob):
         results.show(document, self.as_json)
         for notice in report.notices(document):
             self.tell(notice)
-        self.tell(f"Report: {folder / 'report.html'}")
+        self.tell(f"Results: {folder / 'report.html'}")
         if "failure" in document:
             raise RunError(document["failure"])
         if stop.is_set() and self.repeat:
@@ -106,7 +106,9 @@ class Job(LiveJob):
         return document
 
     def _load_options(self, scenario: Scenario) -> LoadOptions:
-        speed = self.speed or default_speed(scenario.experiment, len(scenario.policies))
+        speed = self.speed or (
+            1.0 if self.ordered else default_speed(scenario.experiment, len(scenario.policies))
+        )
         load = replace(self._load(speed), ordered=self.ordered)
         return load.allowing_for(self.origin_delay, _USUAL_RATE)
 

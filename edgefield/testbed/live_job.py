@@ -12,7 +12,7 @@ from edgefield.testbed.supervisor import Supervisor
 
 @dataclass(frozen=True, kw_only=True)
 class LiveJob:
-    """But for `tell`, the fields are the command's options."""
+    """Apart from `tell`, the fields are the command's options."""
 
     tell: Callable[[str], None]
     out: Path | None

@@ -163,8 +163,15 @@ def _check_redis(url: str) -> None:
     except SetupError as error:
         raise InputError(str(error)) from None
     except FAILURES as error:
+        cause = error.__context__
+        reason = (
+            os.strerror(cause.errno)
+            if isinstance(cause, ConnectionError) and cause.errno
+            else error
+        )
         raise InputError(
-            f"--redis-url: cannot use this Redis: {str(error) or 'no answer'}"
+            f"--redis-url: cannot use this Redis ({str(reason) or 'no answer'}); "
+            "leave the option out for an embedded one"
         ) from None
 
 

@@ -1,7 +1,7 @@
 """What this package raises."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -23,7 +23,14 @@ def reading(path: Path) -> Iterator[None]:
     try:
         yield
     except FileError as error:
-        place = path if error.line is None else f"{path}, line {error.line}"
-        raise WorkloadError(f"{place}: {error}") from None
+        line = "" if error.line is None else f", line {error.line}"
+        raise WorkloadError(f"{_as_typed(path)}{line}: {error}") from None
     except OSError as error:
-        raise WorkloadError(f"{path}: {error.strerror or error}") from error
+        raise WorkloadError(f"{_as_typed(path)}: {error.strerror or error}") from error
+
+
+def _as_typed(path: Path) -> Path:
+    """Relative, if it is under the current folder."""
+    with suppress(ValueError, OSError):
+        return path.relative_to(Path.cwd())
+    return path

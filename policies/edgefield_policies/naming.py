@@ -55,7 +55,7 @@ def bind(name: str, accepted: Parameters, arguments: str) -> dict[str, Any]:
         try:
             given[key] = TypeAdapter(_type_of(accepted[key])).validate_python(value)
         except ValidationError as error:
-            reason = error.errors()[0]["msg"].removeprefix("Input ")
+            reason = error.errors()[0]["msg"].removeprefix("Input ").partition(", unable")[0]
             raise PolicyError(f"{name}'s {key} {reason}, not {value!r}") from None
         except PydanticUserError:
             raise PolicyError(

@@ -1,10 +1,13 @@
 import csv
+import re
 
 import pytest
 
 from edgefield import report, results
 from edgefield.scenario import load
+from edgefield.style import looks
 from edgefield_stf.results import Result, Window
+from harness import edgefield
 
 WINDOWS = [
     Window(start=0, end=30, requests=8, hits=2, predicted=0.3, low=0.1, high=0.5, ceiling=0.6),
@@ -45,3 +48,17 @@ def test_a_policy_that_failed_is_named_beside_the_others(tmp_path):
     _, page = written(tmp_path, Result(policy="mine", failure="it raised"), Result.of("a", WINDOWS))
     assert "mine: it raised" in page
     assert "a has a hit ratio of 0.250" in page
+
+
+def test_a_policy_that_reads_the_future_is_not_named_the_winner(tmp_path):
+    edgefield("simulate", "demo", "--policy=lru", "--policy=belady", "--out", tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert re.search(r"lru has a hit ratio of 0\.\d+\. Knowing the future, belady reaches", page)
+    assert "oracle predictor" not in page
+
+
+def test_a_built_in_policy_looks_the_same_in_any_company_and_no_two_look_alike():
+    crowded = looks(["mine.py:Mine", "lp:alpha=0.9", "lp:alpha=0.1", "gdsf", "lru"])
+    assert len({look.colour for look in crowded.values()}) == len(crowded)
+    assert [crowded["lp:alpha=0.9"], crowded["gdsf"]] == list(looks(["lp", "gdsf"]).values())
+    assert len(looks(f"{number}.py:Mine" for number in range(40))) == 40

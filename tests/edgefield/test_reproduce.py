@@ -46,7 +46,7 @@ def test_more_rounds_build_on_those_in_the_folder(reproduced, tmp_path):
     shutil.copytree(reproduced[0], tmp_path, dirs_exist_ok=True)
     outcome = edgefield(*SMALL, "--rounds", 5, "--out", tmp_path)
     assert "12 of 15 runs are done" in outcome.stderr
-    assert "from a latest entrance of 2,500 s" in outcome.stdout
+    assert "from t0 max = 2,500 s" in outcome.stdout
 
 
 def test_nothing_is_replaced_unasked(reproduced, tmp_path):
@@ -82,6 +82,18 @@ def test_a_lead_counts_from_where_both_rr_and_lru_keep_it_to_the_end(random, sin
         for latest, ratio in enumerate(random)
         for policy, simulated in (
             dict.fromkeys(WITH_FORECAST, 0.2) | {"lru": 0.4, "rr:p=0.9": ratio}
+        ).items()
+    ]
+    assert overtaken_from(findings) == since
+
+
+@pytest.mark.parametrize(("middle", "since"), [(0.19, 0), (0.17, 2)])
+def test_a_tie_within_the_intervals_does_not_end_a_lead(middle, since):
+    findings = [
+        Finding("gaussian", "stale", latest, policy, ratio, ratio - 0.01, ratio + 0.01, 0)
+        for latest, ours in enumerate((0.3, middle, 0.3))
+        for policy, ratio in (
+            dict.fromkeys(WITH_FORECAST, 0.2) | {"lru": ours, "rr:p=0.9": ours}
         ).items()
     ]
     assert overtaken_from(findings) == since

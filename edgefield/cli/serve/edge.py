@@ -1,13 +1,14 @@
 """`edgefield serve edge`."""
 
 import os
+import re
 import socket
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from edgefield.cli.options import Number
+from edgefield.cli.options import Number, tell
 from edgefield.cli.serve.listening import listening
 from edgefield.errors import InputError
 
@@ -38,7 +39,7 @@ if TYPE_CHECKING:
     "--name",
     default="edge-1",
     metavar="NAME",
-    help="Its name in Cache-Status and to the predictor.",
+    help="Its name in Cache-Status and Via.",
 )
 @click.option(
     "--namespace", metavar="NAME", show_default="NAME@HOSTNAME:PORT", help="Its part of Redis."
@@ -109,6 +110,8 @@ def command(
         asyncio.run(edge.store.claim())
     except SetupError as error:
         raise InputError(str(error)) from None
+    if re.search(r"//.*/.*\w$", prefix := settings.origin_url):
+        tell(f"Warning: the key a is fetched from {prefix}a; should --origin-url end with /?")
     return edge_app(edge)
 
 

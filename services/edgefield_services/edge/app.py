@@ -13,15 +13,18 @@ from edgefield_services.edge.node import CacheState, Edge
 from edgefield_services.serving import guarded_by, service_app
 
 _MAX_BODY_BYTES = 2**16
+_Natural = Annotated[int, Field(ge=0, strict=True)]
 
 
 class Reset(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
-    seed: list[Annotated[int, Field(ge=0)]] | None = Field(
-        default=None, min_length=1, max_length=16, description="of the policy's random draws"
+    seed: _Natural | Annotated[list[_Natural], Field(min_length=1, max_length=16)] | None = Field(
+        default=None, description="of the policy's random draws"
     )
-    capacity: str | None = Field(default=None, max_length=64, examples=["15", "64MiB"])
+    capacity: _Natural | Annotated[str, Field(max_length=64)] | None = Field(
+        default=None, examples=[15, "64MiB"]
+    )
     ordered: bool = Field(default=False, description="whether requests wait for due forecasts")
 
 
@@ -57,7 +60,8 @@ def edge_app(edge: Edge) -> ASGIApp:
             capacity = None if wanted.capacity is None else Capacity.parse(wanted.capacity)
         except PolicyError as error:
             raise HTTPException(422, str(error)) from None
-        await edge.reset(wanted.seed or [edge.settings.seed], capacity, ordered=wanted.ordered)
+        seed = edge.settings.seed if wanted.seed is None else wanted.seed
+        await edge.reset(seed, capacity, ordered=wanted.ordered)
         return edge.state()
 
     return with_content(app, edge.serve, "The object, from the cache or from the origin.")

@@ -95,7 +95,9 @@ class Edge:
         finally:
             tally.count(exchange, time.perf_counter() - arrival)
 
-    async def reset(self, seed: Sequence[int], capacity: Capacity | None, *, ordered: bool) -> None:
+    async def reset(
+        self, seed: int | Sequence[int], capacity: Capacity | None, *, ordered: bool
+    ) -> None:
         """Start again with an empty cache, and with the counters and the clock at 0."""
         old = self.index
         self._begin(capacity or old.cache.capacity, seed)

@@ -57,6 +57,24 @@ def test_a_bad_reset_is_refused_and_the_cache_stays(edge, wanted):
     assert edge.get("a").how == "hit"
 
 
+def test_a_reset_takes_plain_numbers(edge):
+    assert edge.call("POST", "/reset", json={"seed": 7, "capacity": 15}).json()["capacity"] == "15"
+
+
+@pytest.mark.parametrize("fields", [{}, {"Content-Type": "text/plain"}])
+@pytest.mark.parametrize("body", [b"", b"{}"])
+def test_what_a_web_page_may_send_unasked_resets_nothing(edge, fields, body):
+    edge.get("a")
+    assert edge.call("POST", "/reset", fields, body=body).status == 422
+    assert edge.get("a").how == "hit"
+
+
+def test_a_prefix_that_runs_into_the_key_is_warned_of(supervisor, redis_url, origin):
+    urls = origin.url, origin.url.removesuffix("/")
+    logs = [LiveEdge(supervisor, redis_url, url).child.log.read_text() for url in urls]
+    assert ["/appa; should --origin-url end with /?" in log for log in logs] == [False, True]
+
+
 def test_too_many_requests_get_503_and_writes_need_the_token(supervisor, redis_url, origin):
     edge = LiveEdge(supervisor, redis_url, origin.url, "--max-in-flight=2", "--token=secret")
     with origin.holding("a"):

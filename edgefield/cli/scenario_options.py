@@ -1,0 +1,122 @@
+"""The SCENARIO argument, and the flags that override its keys."""
+
+import functools
+import inspect
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from edgefield.cli.options import Command, tell, together
+
+if TYPE_CHECKING:
+    from edgefield.scenario import Scenario
+
+_KEYS = {
+    "trace": "workload",
+    "format": "workload.format",
+    "columns": "workload.columns",
+    "limit": "workload.limit",
+    "sample": "workload.sample",
+    "policy": "policies",
+    "capacity": "cache.capacity",
+    "nodes": "cache.nodes",
+    "seed": "seed",
+    "predictor": "predictor.kind",
+    "refresh": "predictor.refresh",
+    "window": "report.window",
+    "warmup": "report.warmup",
+}
+_overrides = together(
+    click.argument("source", metavar="[SCENARIO]", required=False),
+    click.option(
+        "--policy",
+        multiple=True,
+        metavar="POLICY",
+        help="A policy such as lru, rr:p=0.9 or file.py:Class. Repeat it for several.",
+    ),
+    click.option(
+        "--capacity", metavar="SIZE", help="Objects (15), bytes (64MiB) or a share (10%)."
+    ),
+    click.option("--nodes", type=int, metavar="N", help="Edges for each policy."),
+    click.option("--seed", type=int, metavar="N", help="The seed of every random draw."),
+    click.option("--predictor", metavar="KIND", help="oracle, lifetime, learned or file.py:Class."),
+    click.option("--refresh", type=float, metavar="SECONDS", help="The time between forecasts."),
+    click.option("--window", type=float, metavar="SECONDS", help="The report's window."),
+    click.option("--warmup", type=int, metavar="N", help="Serve N requests before counting."),
+)
+
+
+def trace_options(*, hidden: bool = False) -> Callable[[Command], Command]:
+    option = functools.partial(click.option, hidden=hidden)
+    return together(
+        option(
+            "--trace",
+            type=click.Path(dir_okay=False, path_type=Path),
+            help="Take the requests from this trace or log.",
+        ),
+        option("--format", metavar="NAME", help="The trace's format, if it is not recognised."),
+        option(
+            "--columns",
+            metavar="ROLES",
+            help="The trace's columns, as in time=ts,key=volume+block,size=bytes.",
+        ),
+        option("--limit", type=int, metavar="N", help="Read only the trace's first N requests."),
+        option("--sample", type=float, metavar="SHARE", help="Keep this share of its keys."),
+    )
+
+
+class LoadScenario:
+    """Call it to read the scenario that the command line describes."""
+
+    def __init__(self, source: str | None, options: dict[str, Any]) -> None:
+        trace = options["trace"] and {"kind": "trace", "path": options["trace"].absolute()}
+        given = options | {"trace": trace, "policy": list(options["policy"]) or None}
+        names = [name for name in _KEYS if given[name] is not None]
+        self.flags = {_KEYS[name]: f"--{name}" for name in names}
+        """The flags that were typed, by the keys that they set."""
+        self._overrides = {_KEYS[name]: given[name] for name in names}
+        self._source = source
+        self._opened: dict[Any, Any] = {}
+
+    def __call__(self, more: dict[str, Any] | None = None) -> "Scenario":
+        """`more` overrides further keys."""
+        from edgefield.scenario import load
+
+        overrides = self._overrides | (more or {})
+        if self._source is None and "cache.capacity" not in overrides:
+            raise click.UsageError("--trace needs --capacity, such as 1000, 64MiB or 10%")
+        with redirect_stdout(sys.stderr):  # what a plug-in prints is no part of the JSON
+            return load(self._source, overrides, tell, self._opened, self.flags)
+
+
+def scenario_options(
+    default: str | None = None, *, traces: bool = True
+) -> Callable[[Command], Command]:
+    """Add SCENARIO and its overrides. The command gets a `LoadScenario` in their place.
+
+    A command that takes no `traces` hides their flags, and explains itself if it is given one.
+    """
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def wrapper(source: str | None, **options: Any) -> Any:
+            if source is None and options["trace"] is None and (source := default) is None:
+                trace = ", or --trace FILE" * traces
+                raise click.UsageError(
+                    f"give a scenario file or a bundled name, such as demo{trace}"
+                )
+            overrides = {name: options.pop(name) for name in _KEYS}
+            return command(LoadScenario(source, overrides), **options)
+
+        which = f"; by default, {default}" if default else ", such as demo"
+        wrapper.__doc__ = (
+            f"{inspect.getdoc(command)}\n\n"
+            f"SCENARIO is a TOML file, an earlier results.json or a bundled name{which}."
+        )
+        return _overrides(trace_options(hidden=not traces)(wrapper))
+
+    return decorate

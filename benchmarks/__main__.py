@@ -11,6 +11,6 @@ for name in (*SPEED, *ACCURACY):
     print(f"\n## python -m benchmarks.{name}", flush=True)
     if subprocess.run([sys.executable, "-m", f"benchmarks.{name}"]).returncode:
         failed.append(name)
-print("\nNot run, for their length: benchmarks.live, benchmarks.soak and benchmarks.stack_memory.")
+print("\nNot run, for their length: benchmarks.tenfold, .live, .soak and .stack_memory.")
 if failed:
     sys.exit(f"Failed: {', '.join(failed)}")

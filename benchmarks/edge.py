@@ -1,6 +1,7 @@
 """An edge's hits and misses beside a no-op app and nginx, and its memory when it holds much."""
 
 from collections.abc import Iterator
+from itertools import count, islice
 from pathlib import Path
 from statistics import median
 
@@ -41,27 +42,35 @@ def side_by_side(rig: Rig, servers: dict[str, Child], script: Path) -> Iterator[
         yield [name, f"{rate:,.0f}", f"{cost:.0f}", f"{ratio:.2f}"]
 
 
-def memory(rig: Rig) -> Iterator[list[str]]:
-    edge, script = rig.edge("lru", MANY_OBJECTS, route="small"), rig.script(_NEW_KEYS)
-    first = 0
-    while (objects := rig.metric(edge, "cache_objects")) < MANY_OBJECTS:
-        if not objects:
-            yield ["0", f"{megabytes(edge):.0f}"]
-        rig.burst(edge, script, SECONDS, first := first + _FAR_APART)
-    yield [f"{objects:,.0f}", f"{megabytes(edge):.0f}"]
+def hot_script(rig: Rig, keys: int, *servers: Child) -> Path:
+    """A script that goes round so many keys, which these servers then hold."""
+    for server in servers:
+        for key in range(keys):
+            rig.http.get(f"{server.url}/content/{key}").raise_for_status()
+    return rig.script(
+        f"hot[n % {keys}]",
+        f'hot = {{}}; for i = 0, {keys} do hot[i] = wrk.format(nil, "/content/" .. i) end',
+    )
+
+
+def filled(rig: Rig, objects: int) -> tuple[Burst, float]:
+    """The median burst of misses at an edge that holds so many objects, and its MB after them."""
+    edge, script = rig.edge("lru", objects, route="small"), rig.script(_NEW_KEYS)
+    bursts = (rig.burst(edge, script, SECONDS, first) for first in count(0, _FAR_APART))
+    while rig.metric(edge, "cache_objects") < objects:
+        next(bursts)
+    middle = sorted(islice(bursts, ROUNDS), key=lambda burst: burst.rate)[ROUNDS // 2]
+    memory = megabytes(edge)
+    assert rig.metric(edge, "faults_total") == 0
+    rig.supervisor.stop(edge)
+    return middle, memory
 
 
 def main() -> None:
     with rigged() as rig:
         edge, nginx = rig.edge("lru", CAPACITY), caching_nginx(rig)
         no_op = rig.pinned(rig.module("benchmarks.no_op_app"))
-        for server in (edge, nginx):
-            for key in range(HOT_KEYS):
-                rig.http.get(f"{server.url}/content/{key}").raise_for_status()
-        hot = rig.script(
-            f"hot[n % {HOT_KEYS}]",
-            f'hot = {{}}; for i = 0, {HOT_KEYS} do hot[i] = wrk.format(nil, "/content/" .. i) end',
-        )
+        hot = hot_script(rig, HOT_KEYS, edge, nginx)
         caches = {"nginx proxy_cache": nginx, "edgefield, lru": edge}
         headings = ["requests/s", "CPU µs a request"]
         print_table(
@@ -74,7 +83,8 @@ def main() -> None:
             side_by_side(rig, caches, rig.script(_NEW_KEYS)),
         )
         assert rig.metric(edge, "faults_total") == 0
-        print_table(["objects in an edge", "resident MB"], memory(rig))
+        sizes = ([f"{n:,}", f"{filled(rig, n)[1]:.0f}"] for n in (1, MANY_OBJECTS))
+        print_table(["objects in an edge", "resident MB"], sizes)
 
 
 if __name__ == "__main__":

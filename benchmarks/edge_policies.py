@@ -12,7 +12,7 @@ from edgefield.testbed.supervisor import Child
 from edgefield_policies.registry import built_in
 
 SMALL, LARGE = 15, 10_000
-ROUNDS = 3
+ROUNDS = 5
 # Brief contents with few requests each: even the large cache fills soon and keeps evicting.
 SCENARIO = """
 policies = ["lru"]
@@ -41,24 +41,42 @@ def script_of(rig: Rig, scenario: Scenario) -> Path:
     )
 
 
-def measured(rig: Rig, edge: Child, script: Path, capacity: int) -> tuple[Burst, float]:
-    """The median burst once the cache is full, and the hit ratio of those bursts."""
+class Contender:
+    """An edge that is sent the stream from its start, a second at a time."""
 
-    def served(**labels: str) -> int:
-        return int(rig.metric(edge, "requests_total", **labels))
+    def __init__(self, rig: Rig, script: Path, policy: str, predictor: Child) -> None:
+        self._rig, self._script = rig, script
+        self.edge = rig.edge(policy, SMALL, f"--predictor-url={predictor.url}")
 
-    def burst() -> Burst:
-        return rig.burst(edge, script, 1, first=served() + CONNECTIONS)
+    def fill(self, capacity: int) -> None:
+        reset = self._rig.http.post(f"{self.edge.url}/reset", json={"capacity": str(capacity)})
+        reset.raise_for_status()
+        while self.count("cache_objects") < capacity:
+            self.burst()
 
-    rig.http.post(f"{edge.url}/reset", json={"capacity": str(capacity)}).raise_for_status()
-    while capacity == LARGE and rig.metric(edge, "cache_objects") < capacity:
-        burst()
-    requests, misses = served(), served(result="miss")
-    bursts = [burst() for _ in range(ROUNDS)]
-    assert rig.metric(edge, "faults_total") == 0
-    rate = median(each.rate for each in bursts)
-    hit_ratio = 1 - (served(result="miss") - misses) / (served() - requests)
-    return next(each for each in bursts if each.rate == rate), hit_ratio
+    def burst(self) -> Burst:
+        first = self.count("requests_total") + CONNECTIONS
+        return self._rig.burst(self.edge, self._script, 1, first)
+
+    def count(self, metric: str, **labels: str) -> int:
+        return int(self._rig.metric(self.edge, metric, **labels))
+
+
+def side_by_side(own: Contender, capacity: int, yardstick: Contender) -> list[str]:
+    """Once both caches are full, they take turns."""
+    own.fill(capacity)
+    yardstick.fill(SMALL)
+    requests, misses = own.count("requests_total"), own.count("requests_total", result="miss")
+    turns = [(own.burst(), yardstick.burst()) for _ in range(ROUNDS)]
+    assert own.count("faults_total") == 0
+    requests = own.count("requests_total") - requests
+    misses = own.count("requests_total", result="miss") - misses
+    return [
+        f"{1 - misses / requests:.2f}",
+        f"{median(burst.rate for burst, _ in turns):,.0f}",
+        f"{median(burst.microseconds for burst, _ in turns):.0f}",
+        f"{median(burst.rate / beside.rate for burst, beside in turns):.2f}",
+    ]
 
 
 def rows(rig: Rig, policies: list[str]) -> Iterator[list[str]]:
@@ -71,19 +89,12 @@ def rows(rig: Rig, policies: list[str]) -> Iterator[list[str]]:
     setup = {name: scenario.resolved()[name] for name in ("seed", "workload", "predictor")}
     rig.http.put(f"{predictor.url}/scenario", json=setup).raise_for_status()
 
-    yardstick = 0.0
+    yardstick = Contender(rig, script, "lru", predictor)
     for policy in policies:
-        edge = rig.edge(policy, SMALL, f"--predictor-url={predictor.url}")
+        own = Contender(rig, script, policy, predictor)
         for capacity in (SMALL, LARGE):
-            burst, hit_ratio = measured(rig, edge, script, capacity)
-            yardstick = yardstick or burst.rate
-            figures = (
-                f"{burst.rate:,.0f}",
-                f"{burst.microseconds:.0f}",
-                f"{burst.rate / yardstick:.2f}",
-            )
-            yield [f"`{policy}`", f"{capacity:,}", f"{hit_ratio:.2f}", *figures]
-        rig.supervisor.stop(edge)
+            yield [f"`{policy}`", f"{capacity:,}", *side_by_side(own, capacity, yardstick)]
+        rig.supervisor.stop(own.edge)
 
 
 def main(names: list[str] | None = None) -> None:
@@ -97,7 +108,7 @@ def main(names: list[str] | None = None) -> None:
         "of `lru` at 15",
     ]
     with rigged() as rig:
-        print_table(headings, rows(rig, list(dict.fromkeys(["lru", *names]))))
+        print_table(headings, rows(rig, names))
 
 
 if __name__ == "__main__":

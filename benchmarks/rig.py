@@ -118,9 +118,16 @@ class Rig:
         path.write_text(_SCRIPT.format(request=request, setup=setup))
         return path
 
-    def burst(self, server: Child, script: Path, seconds: int, first: int = 0) -> Burst:
+    def burst(
+        self,
+        server: Child,
+        script: Path,
+        seconds: int,
+        first: int = 0,
+        connections: int = CONNECTIONS,
+    ) -> Burst:
         """Send requests from the `first` on, as fast as they are answered. All must succeed."""
-        options = ["-t1", f"-c{CONNECTIONS}", f"-d{seconds}s", "--timeout=60s", "-s", str(script)]
+        options = ["-t1", f"-c{connections}", f"-d{seconds}s", "--timeout=60s", "-s", str(script)]
         before = _cpu_seconds(server)
         command = [_program("wrk"), *options, server.url, "--", str(first)]
         report = subprocess.run(command, capture_output=True, text=True, check=True).stdout

@@ -5,6 +5,7 @@ import statistics
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import click
@@ -84,28 +85,30 @@ def compare(trace: Path, policy: str, requests: int, repeats: int) -> Sequence[o
     )
 
 
-def rows(folder: Path, scale: float, repeats: int, only: str) -> Iterator[Sequence[object]]:
+def prepared(folder: Path, requests: int, suffix: str) -> Path:
+    """Written by another process, since a child's peak memory starts from this one's."""
+    if not (trace := folder / f"zipf-{requests}.{suffix}").exists():
+        with ProcessPoolExecutor(1) as writer:
+            writer.submit(write_trace, trace, requests).result()
+    return trace
+
+
+def rows(folder: Path, repeats: int, only: str) -> Iterator[Sequence[object]]:
     for suffix, millions, policy in JOBS:
         if only in f"{policy}.{suffix}":
-            requests = round(millions * 1e6 * scale)
-            trace = folder / f"zipf-{requests}.{suffix}"
-            if not trace.exists():
-                write_trace(trace, requests)
-            yield compare(trace, policy, requests, repeats)
+            requests = millions * 10**6
+            yield compare(prepared(folder, requests, suffix), policy, requests, repeats)
 
 
 @click.command()
-@click.option(
-    "--scale", default=1.0, help="Multiplies the traces' lengths; 10 needs 12 GB of disk."
-)
 @click.option("--repeats", default=3, help="Times are medians of so many runs.")
 @click.option("--only", default="", help="Only the jobs with this text, such as sieve or csv.")
-def main(scale: float, repeats: int, only: str) -> None:
+def main(repeats: int, only: str) -> None:
     """Time `edgefield simulate` and libcachesim on Zipf traces."""
     print(f"{OBJECTS:,} objects, Zipf exponent {EXPONENT}, a cache of {CAPACITY:,} objects")
     headings = ("policy", "requests", "edgefield", "libcachesim", "times as fast", "misses")
     with tempfile.TemporaryDirectory() as folder:
-        print_table(headings, rows(Path(folder), scale, repeats, only))
+        print_table(headings, rows(Path(folder), repeats, only))
 
 
 if __name__ == "__main__":

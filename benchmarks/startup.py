@@ -11,18 +11,18 @@ import psutil
 
 from benchmarks.measure import EDGEFIELD, print_table, run_measured
 
-RUNS = 3
+RUNS = 5
 
 
 def seconds_to_help() -> float:
     return run_measured([*EDGEFIELD, "--help"]).seconds
 
 
-def seconds_to_first_request() -> float:
+def seconds_to_first_request(*options: str) -> float:
     """Until the origin has heard of it."""
     with tempfile.TemporaryDirectory() as folder, httpx.Client(trust_env=False) as client:
         start = time.perf_counter()
-        command = [*EDGEFIELD, "run", "demo", "--out", folder]
+        command = [*EDGEFIELD, "run", "demo", "--out", folder, *options]
         pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
         with subprocess.Popen(command, text=True, **pipes) as run:
             try:

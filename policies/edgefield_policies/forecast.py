@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
-# A curve's floor lies halfway to the rival on a log scale, but between these shares of its score.
-_LOOSEST, _TIGHTEST = 0.001, 0.999
+# A curve's floor lies this far towards the rival on a log scale, within these shares of its score.
+_TOWARDS_RIVAL, _LOOSEST, _TIGHTEST = 2 / 3, 0.5, 0.999
 _NEGLIGIBLE = 1e-300
 
 _Weight = Annotated[float, Field(ge=0)]
@@ -103,8 +103,11 @@ class Curves(Forecast):
         score = self.score(key, now)
         if score < _NEGLIGIBLE:
             return 0.0, math.inf
-        floor = score * min(max(math.sqrt(rival / score), _LOOSEST), _TIGHTEST)
         peak, lifespan, entrance = self.curves[key]
+        # Far from its peak, a curve may have a looser floor: a dead content is seldom renewed.
+        loosest = min(_LOOSEST, score / peak)
+        floor = score * min(max((rival / score) ** _TOWARDS_RIVAL, loosest), _TIGHTEST)
+        floor = max(floor, _NEGLIGIBLE * _TIGHTEST)
         fall = math.log(peak) - math.log(floor) - 1e-9  # a margin for rounding
         age = math.sqrt(2 * fall) if self.kind == "gaussian" else fall
         return floor, max(entrance + age * lifespan, self._holds_until(now))

@@ -7,7 +7,7 @@ from edgefield_policies.contract import Context
 from edgefield_policies.forecast import Forecast, Scores
 from edgefield_policies.queues import Heap
 
-_LONG_SEARCH = 4
+_LONG_SEARCH = 16
 
 
 class Pool:

@@ -129,3 +129,12 @@ def test_a_resident_that_the_forecaster_has_dropped_leaves_first():
         cache.request("rare")
         residents.append(set(cache))
     assert residents == [{"kept", "dropped"}, {"kept", "rare"}]
+
+
+@pytest.mark.parametrize("kind", ["shot-noise", "gaussian"])
+@pytest.mark.parametrize("rival", [0.0, 1e-3, np.inf])
+def test_a_curves_floor_holds_from_its_peak_until_nothing_is_left(kind, rival):
+    forecast = Curves(kind=kind, curves={"a": (2.0, 1.0, 0.0)})
+    for now in np.geomspace(1e-3, 800, 300):
+        floor, until = forecast.floor("a", now, rival)
+        assert all(floor <= forecast.score("a", t) for t in np.linspace(now, min(until, 1e3), 5))

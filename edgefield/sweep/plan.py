@@ -35,7 +35,7 @@ class Entrant:
     text: str
     """With the point's parameters, and a path that holds anywhere."""
     identity: str
-    """A digest of all that its counts depend on, but for the round and the versions."""
+    """A digest of all that its counts depend on, except the round and the versions."""
 
 
 @dataclass(frozen=True)

@@ -64,9 +64,9 @@ def test_a_sample_that_keeps_nothing_is_refused(tmp_path):
         read_trace(tmp_path, "a\nb\n", sample=1e-9)
 
 
-@pytest.mark.parametrize("room", [spool.MAX_BYTES, 0])
+@pytest.mark.parametrize("room", [spool.SHARE_OF_FREE_SPACE, 0])
 def test_every_pass_over_a_growing_log_gives_the_same_requests(tmp_path, monkeypatch, room):
-    monkeypatch.setattr(spool, "MAX_BYTES", room)
+    monkeypatch.setattr(spool, "SHARE_OF_FREE_SPACE", room)
     (path := tmp_path / "trace").write_text("a\nb\na\n")
     stream = TraceWorkload(path=path).open()
     path.write_text("a\nb\na\nc\n")

@@ -50,7 +50,7 @@ def flags(booleans: Any) -> Flags:
 
 
 def whole_lines(block: Block) -> Fields:
-    """Each line as field 0, but for blank lines and comments."""
+    """Each line as field 0, except blank lines and comments."""
     lines = pc.split_pattern(pa.array([block.data[:-1]], pa.string()), "\n").flatten()
     numbers = np.arange(block.first, block.first + block.count)
     fields = Fields({0: pc.utf8_trim_whitespace(lines)}, numbers, {})

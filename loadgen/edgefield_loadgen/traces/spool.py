@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from edgefield_loadgen.stream import Batch
 
-MAX_BYTES = 2**30
+# Of what is still free, so that the spools of many processes cannot fill a disk between them.
+SHARE_OF_FREE_SPACE = 1 / 3
 
 
 class _Column(NamedTuple):
@@ -27,7 +28,6 @@ class Spool:
         self._batches: list[list[_Column]] = []
         self.whole = False
         try:
-            self._room = min(MAX_BYTES, shutil.disk_usage(tempfile.gettempdir()).free // 4)
             self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
         except OSError:
             return
@@ -56,7 +56,8 @@ class Spool:
         if values.max() < 2**32 and np.array_equal(narrow := values.astype(np.uint32), values):
             values = narrow
         offset = self._file.tell()
-        if offset + values.nbytes > self._room or self._file.write(values.data) != values.nbytes:
+        room = shutil.disk_usage(tempfile.gettempdir()).free * SHARE_OF_FREE_SPACE
+        if offset + values.nbytes > room or self._file.write(values.data) != values.nbytes:
             raise OSError("there is no room for a copy of the trace")
         return _Column(offset, values.dtype, len(values))
 

@@ -1,6 +1,7 @@
 """The scenario file: reading it, overriding it, and turning it into an experiment."""
 
 import json
+import re
 import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -94,15 +95,15 @@ def load(
     """
     overrides = overrides or {}
     path = None if source is None else _locate(str(source))
-    document = _read(path) if path else {}
+    name, document = _read(path) if path else ("scenario", {})
     folder = path.parent if path else Path()
     for key, value in overrides.items():
         _override(document, key, value)
     origin = f"{source}: " if source else ""
 
     def wrong(key: str, reason: object) -> InputError:
-        name = (flags or {}).get(key, key) if key in overrides else f"{origin}{key}"
-        return InputError(f"{name}: {reason}")
+        place = (flags or {}).get(key, key) if key in overrides else f"{origin}{key}"
+        return InputError(f"{place}: {reason}")
 
     match document.get("workload"), document.setdefault("predictor", {}):
         case {"kind": "trace"}, dict(section):
@@ -136,8 +137,8 @@ def load(
         )
     experiment = _experiment(settings, workload, wrong)
     if path is None and isinstance(settings.workload, TraceWorkload):
-        return Scenario(settings.workload.path.name, settings, policies, experiment)
-    return Scenario(path.stem if path else "scenario", settings, policies, experiment)
+        name = settings.workload.path.name
+    return Scenario(name, settings, policies, experiment)
 
 
 def _anchored(spec: PolicySpec) -> str:
@@ -158,7 +159,8 @@ def _locate(source: str) -> Path:
     )
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _read(path: Path) -> tuple[str, dict[str, Any]]:
+    """The scenario's name, which must serve as a folder's, and its settings."""
     try:
         text = read_text(path)
     except WorkloadError as error:
@@ -173,9 +175,10 @@ def _read(path: Path) -> dict[str, Any]:
             raise InputError(f"{path}: this JSON is not a results.json with a scenario") from None
         if version != RESULTS_FORMAT:
             raise InputError(f"{path}: these results are in format {version}; upgrade edgefield")
-        return document
+        name = str(stored.get("name", ""))
+        return name if re.fullmatch(r"\w[^/\0]{0,99}", name) else path.stem, document
     try:
-        return tomllib.loads(text)
+        return path.stem, tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}. For a trace, use --trace") from None
 

@@ -65,6 +65,15 @@ def test_results_repeat_without_the_files_that_they_came_from(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("stored", "name"), [("demo", "demo"), ("../up", "results"), ("", "results")]
+)
+def test_a_repeat_keeps_its_runs_name_if_a_folder_can_have_it(tmp_path, stored, name):
+    document = {"format": 1, "name": stored, "scenario": load("demo").resolved()}
+    (tmp_path / "results.json").write_text(json.dumps(document))
+    assert load(tmp_path / "results.json").name == name
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
         ('{"format": 2, "scenario": {}}', "format 2; upgrade"),

@@ -35,11 +35,11 @@ def on_screen(estimates: Sequence[Estimate]) -> Table:
     """A row for each point and a column for each policy or, if that is too wide, a row for each."""
     keys, policies = list(estimates[0].values), list(dict.fromkeys(e.policy for e in estimates))
     points = [estimates[n : n + len(policies)] for n in range(0, len(estimates), len(policies))]
-    rows = [[*keys, *policies, "\N{PLUS-MINUS SIGN} up to"]]
+    rows = [[*keys, *policies, "margin"]]
     rows += [[*_point(own[0]), *map(_ratio, own), _margin(own)] for own in points]
     if not terminal.fits(rows):
         keys.append("policy")
-        rows = [[*keys, "hit ratio", "\N{PLUS-MINUS SIGN}"]]
+        rows = [[*keys, "hit ratio", "margin"]]
         rows += [[*_point(e), e.policy, _ratio(e), _margin([e])] for e in estimates]
     if all(estimate.low is None for estimate in estimates):
         rows = [row[:-1] for row in rows]
